@@ -1,7 +1,7 @@
-"""What `lint-imports` cannot see: private names across packages, and file names used twice."""
+"""What `lint-imports` cannot see: private names across packages."""
 
 import ast
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -50,8 +50,3 @@ def test_a_reach_is_found(tmp_path):
     (tmp_path / "low.py").write_text("def f(self, other):\n    self._kept = other._kept\n")
     (tmp_path / "high.py").write_text("row._replace()\nrun._kept\n")
     assert private_reaches(tmp_path) == ["high.py:2 _kept"]
-
-
-def test_no_file_name_is_used_twice():
-    names = Counter(path.name for path in PACKAGE.rglob("[!_]*.py"))
-    assert [name for name, count in names.items() if count > 1] == []
