@@ -17,6 +17,8 @@ class Scenario(Description):
         name: Shown in summaries and reports.
         description: Shown in reports.
         attribution: The credit that the road's source asks for, shown in reports.
+        caveats: Sentences that every verdict on it, or on a scenario that extends it, shows.
+        placeholders: The traffic that an import made up, so that its caveat ends once it is gone.
         units: `us` for miles and mph, or `metric`.
         start: The clock time at which the run starts.
         end: The clock time at which it ends. Past midnight times go on, as in `26:00`.

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from mlsim_des.errors import ScenarioError
 from mlsim_des.scenario.schema import hints
+from mlsim_des.scenario.schema.caveats import Placeholders, Sentences
 from mlsim_des.scenario.schema.controller_base import AnyController
 from mlsim_des.scenario.schema.costs import Costs
 from mlsim_des.scenario.schema.event_base import AnyEvent
@@ -40,11 +41,13 @@ class VehicleClass(Part):
         share: Its share of the demand at every origin.
         occupancy: Persons per vehicle.
         pce: The road space of one vehicle, in cars.
+        name: What pages and workbooks call it, such as `Solo drivers`.
     """
 
     share: Share = 0
     occupancy: Positive = 1
     pce: Annotated[float, BeforeValidator(number(0.1, 10))] = 1
+    name: Name | None = None
 
 
 def _inertia(value: object) -> object:
@@ -110,6 +113,8 @@ class Description(Part):
     name: Name = "Scenario"
     description: str = ""
     attribution: str = ""
+    caveats: Sentences = Field(default=[])
+    placeholders: Loose[Placeholders | None] = None
     units: Literal["us", "metric"] = "us"
     start: Clock = "00:00"
     end: Clock

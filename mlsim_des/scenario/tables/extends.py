@@ -22,6 +22,8 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
     """Mappings merge and `null` removes a key. Lists, profiles and tables replace the base's."""
     if path == ("corridor",) and isinstance(base, list) and isinstance(changes, list):
         _check_whole_segments(changes)
+    if path == ("caveats",):
+        return _all_caveats(base, changes)
     if not isinstance(changes, Mapping):
         return changes
     if path in _LISTS:
@@ -36,11 +38,25 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
     merged = copy_of(base)
     for key, value in changes.items():
         # Beside a table, null has to stay, to strike out the table's column.
+        if value is None and not path and key == "caveats":
+            continue
         if value is None and key in merged and not (in_profiles and names_a_table(base)):
             del merged[key]
         else:
             merged.put(key, merge(merged.get(key), value, (*path, key)), place_of(changes, key))
     return merged
+
+
+def _all_caveats(base: Any, changes: Any) -> Any:
+    """A scenario adds to its base's caveats, and cannot take one away."""
+    caveats = Listed()
+    for given in (base or [], changes):
+        entries = [given] if isinstance(given, str) else given
+        if not isinstance(entries, list):
+            return given  # the schema refuses it
+        for index, entry in enumerate(entries):
+            caveats.add(entry, place_of(entries, index))
+    return caveats
 
 
 def _check_whole_segments(segments: list[Any]) -> None:
