@@ -11,9 +11,9 @@ from typing import Protocol
 
 from mlsim_des.errors import ScenarioError, unknown
 from mlsim_des.importing.draft import SCENARIO, Choice, Draft, RoadSummary, write_drafts
-from mlsim_des.importing.maps.gmns import read_gmns
-from mlsim_des.importing.maps.map_source import MapSource
-from mlsim_des.importing.opt.opt_source import OptSource
+from mlsim_des.importing.gmns.reader import read_gmns
+from mlsim_des.importing.maps.source import MapSource
+from mlsim_des.importing.opt.source import OptSource
 from mlsim_des.io.confinement import check_reachable
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath, check_is_file
@@ -146,7 +146,7 @@ def _read(path: Path) -> _Source:
     if root and root[1] == b"prj" and not packing:
         return OptSource(path)
     if (is_pbf := b"OSMHeader" in head[:32] and not packing) or (root and root[1] == b"osm"):
-        from mlsim_des.importing.maps.osm import read_osm  # osmium is an extra
+        from mlsim_des.importing.osm.reader import read_osm  # osmium is an extra
 
         return MapSource(read_osm(path, "pbf" if is_pbf else f"osm{packing}"))
     mend = "Unpack this archive, and give" if head.startswith(b"PK") else "Give"

@@ -78,7 +78,7 @@ def test_a_huge_file_is_refused_unread(tmp_path, root, limit):
 
 def test_too_many_links_are_refused(xml, monkeypatch):
     few = limits.Limit(3, limits.MAP_LINKS.what, limits.MAP_LINKS.mend)
-    monkeypatch.setattr("mlsim_des.importing.maps.osm.MAP_LINKS", few)
+    monkeypatch.setattr("mlsim_des.importing.osm.reader.MAP_LINKS", few)
     with pytest.raises(ml.ScenarioError, match="over the limit of 3 freeway and ramp links"):
         list_roads(xml)
 

@@ -1,1 +1,1 @@
-"""Maps: the readers give a graph, in which a freeway is found, traced and cut into segments."""
+"""Finds a freeway in the graph of a map, traces it and cuts it into segments."""

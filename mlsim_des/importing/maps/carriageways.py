@@ -8,9 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlsim_des.importing.maps.centreline import BESIDE, Centreline, sample
 from mlsim_des.importing.maps.freeways import Freeway, is_managed
-from mlsim_des.importing.maps.graph import Edge, NodeId, RoadMap, total_metres
+from mlsim_des.importing.maps.graph import (
+    BESIDE,
+    Centreline,
+    Edge,
+    NodeId,
+    RoadMap,
+    sample,
+    total_metres,
+)
 
 _SHORTEST_LANE, _SHORTEST_LINK_LANE, _LONGEST_DETOUR, _FURTHEST_BRANCH = 200, 800, 1500, 300
 

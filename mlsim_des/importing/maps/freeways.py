@@ -15,9 +15,9 @@ from math import atan2, degrees
 
 import numpy as np
 
-from mlsim_des.importing.maps.centreline import Centreline
 from mlsim_des.importing.maps.graph import (
     COMPASS,
+    Centreline,
     Edge,
     RoadMap,
     angle,

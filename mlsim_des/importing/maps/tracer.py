@@ -12,9 +12,8 @@ from mlsim_des.importing.maps.carriageways import (
     branches,
     mainline,
 )
-from mlsim_des.importing.maps.centreline import Centreline
 from mlsim_des.importing.maps.freeways import Freeway, find_freeways, find_strokes
-from mlsim_des.importing.maps.graph import Edge, Policy, RoadMap
+from mlsim_des.importing.maps.graph import Centreline, Edge, Policy, RoadMap
 from mlsim_des.importing.maps.junctions import Junction, find_junctions
 
 _LONGEST_UNTAGGED = 700

@@ -12,7 +12,7 @@ import numpy as np
 
 from mlsim_des.errors import ScenarioError, missing_extra
 from mlsim_des.importing.maps.graph import COMPASS, Edge, NodeId, RoadMap
-from mlsim_des.importing.maps.osm_tags import directions, kind_of, read_tags
+from mlsim_des.importing.osm.tags import directions, kind_of, read_tags
 from mlsim_des.limits import MAP_BYTES, MAP_LINKS
 
 try:

@@ -7,7 +7,7 @@ from typing import Any
 
 from mlsim_des.importing.draft import Draft, Names, Row, listed
 from mlsim_des.importing.opt.elements import Element
-from mlsim_des.importing.opt.opt_road import OptLink
+from mlsim_des.importing.opt.road import OptLink
 from mlsim_des.io.times import format_clock
 from mlsim_des.limits import CLASSES, SCENARIO_TABLE_CELLS
 

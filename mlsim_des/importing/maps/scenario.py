@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from mlsim_des.importing.draft import Draft, Row, printable
-from mlsim_des.importing.maps.centreline import shape_of
-from mlsim_des.importing.maps.graph import RoadMap
+from mlsim_des.importing.maps.graph import RoadMap, shape_of
 from mlsim_des.importing.maps.junctions import Junction
-from mlsim_des.importing.maps.map_notes import MapNotes
+from mlsim_des.importing.maps.notes import MapNotes
 from mlsim_des.importing.maps.segmenting import Stretch, clipped, cut_up
 from mlsim_des.importing.maps.tracer import Trace
 from mlsim_des.scenario.network.defaults import FREE_MPH, GP_CAPACITY

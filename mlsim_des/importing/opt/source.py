@@ -16,10 +16,10 @@ from mlsim_des.importing.draft import (
     listed,
     printable,
 )
+from mlsim_des.importing.opt.controls import Controls
 from mlsim_des.importing.opt.elements import Element, read_xml
-from mlsim_des.importing.opt.opt_controls import Controls
-from mlsim_des.importing.opt.opt_road import Lanes, OptLink, find_roads, read_links
-from mlsim_des.importing.opt.opt_traffic import Traffic
+from mlsim_des.importing.opt.road import Lanes, OptLink, find_roads, read_links
+from mlsim_des.importing.opt.traffic import Traffic
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.times import format_clock
 from mlsim_des.scenario.schema.units import UNITS

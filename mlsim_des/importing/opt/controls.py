@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from mlsim_des.errors import brief
 from mlsim_des.importing.draft import Draft, Names
 from mlsim_des.importing.opt.elements import Element
-from mlsim_des.importing.opt.opt_road import Lanes, OptLink
-from mlsim_des.importing.opt.opt_traffic import EXIT_FLOW_TYPES
+from mlsim_des.importing.opt.road import Lanes, OptLink
+from mlsim_des.importing.opt.traffic import EXIT_FLOW_TYPES
 from mlsim_des.io.times import DAY, format_clock, format_duration
 from mlsim_des.scenario.schema.units import UNITS
 

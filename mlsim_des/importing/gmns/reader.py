@@ -12,7 +12,7 @@ import numpy as np
 
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, Policy, RoadMap, Tags
-from mlsim_des.importing.maps.osm_tags import MANAGED_WORDS
+from mlsim_des.importing.osm.tags import MANAGED_WORDS
 from mlsim_des.io.tables import Table, read_table
 from mlsim_des.limits import MAP_LINKS
 from mlsim_des.scenario.schema import coordinates

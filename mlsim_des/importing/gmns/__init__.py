@@ -1,0 +1,1 @@
+"""Reads GMNS networks into the graph that `maps` traces."""

@@ -1,0 +1,1 @@
+"""Reads OpenStreetMap files into the graph that `maps` traces."""
