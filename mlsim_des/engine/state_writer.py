@@ -1,6 +1,7 @@
 """Rewrites the road's diagram parameters and split ratios, for events and controllers."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import partial
 from typing import get_args
 
@@ -9,7 +10,7 @@ import numpy as np
 from mlsim_des.engine.kernels.entries import rewrite_draws, rewrite_movements
 from mlsim_des.engine.state import State
 from mlsim_des.model import records, rows
-from mlsim_des.model.link_model import BELOW_ROUND_OFF, critical_densities
+from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.records import UNLIMITED, Floats
 from mlsim_des.model.restrictions import DIRECT_RAMP, lane_restrictions
 from mlsim_des.scenario.network.conditions import Conditions, LinkDiagrams, Orders
@@ -115,29 +116,30 @@ class StateWriter:
         capacity = np.where(
             state.wires["kind"] == records.END, UNLIMITED, diagrams.capacity * hours
         )
+        per_step = replace(
+            diagrams,
+            capacity=capacity,
+            # A cell exactly one step long may come out a rounding error short.
+            free_speed=np.minimum(1, diagrams.free_speed * hours / length),
+            wave_speed=np.minimum(1, diagrams.wave_speed * hours / length),
+            jam_density=diagrams.jam_density * length,
+        )
         links[rows.CAPACITY] = links[rows.SENDING] = capacity
-        # A cell exactly one step long may come out a rounding error short.
-        speed = links[rows.FREE_SPEED] = np.minimum(1, diagrams.free_speed * hours / length)
-        wave = links[rows.WAVE_SPEED] = np.minimum(1, diagrams.wave_speed * hours / length)
-        links[rows.DELAY_SPEED] = (
-            (plan.scenario.delay_speed or plan.lane_diagrams[2]) * hours / length
-        )
-        roads = slice(len(plan.layout.roads))
-        state.rules["has_speeders"] = (
-            speed[roads] * BELOW_ROUND_OFF > links[rows.DELAY_SPEED, roads]
-        ).any()
-        links[rows.JAM] = diagrams.jam_density * length
-        links[rows.LOW_CRITICAL], links[rows.HIGH_CRITICAL] = critical_densities(
-            capacity, speed, wave, links[rows.JAM]
-        )
+        links[rows.FREE_SPEED], links[rows.WAVE_SPEED] = per_step.free_speed, per_step.wave_speed
+        links[rows.JAM], links[rows.DISCHARGE] = per_step.jam, per_step.discharge
+        links[rows.LOW_CRITICAL] = per_step.low_critical
+        links[rows.HIGH_CRITICAL] = per_step.high_critical
+        delay_speed = plan.scenario.delay_speed or plan.diagrams.free_speed
+        links[rows.DELAY_SPEED] = delay_speed * hours / length
+        is_speeding = per_step.free_speed * BELOW_ROUND_OFF > links[rows.DELAY_SPEED]
+        state.rules["has_speeders"] = is_speeding[plan.layout.roads].any()
 
         inputs, outputs = state.inlets["link"], state.outlets["link"]
         priority = np.where(np.isnan(self._priorities), diagrams.capacity, self._priorities)
         # Traffic that is leaving a closed lane merges as the lane's own traffic would.
-        priority = np.where(capacity > 0, priority, plan.lane_diagrams[1])
+        priority = np.where(capacity > 0, priority, plan.diagrams.capacity)
         state.inlets["priority"] = state.inlets["usual_priority"] = priority[inputs]
         state.inlets["capacity"] = capacity[inputs]
-        links[rows.DISCHARGE] = capacity * (1 - conditions.capacity_drop())
         if plan.layout.entries:
             state.outfalls["approach"] = conditions.approach_capacity()[outputs] * hours
         for link in np.flatnonzero(diagrams.lanes != state.lanes).tolist():

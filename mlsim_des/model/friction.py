@@ -1,7 +1,8 @@
 """The friction effect: a managed lane slows beside slow GP lanes (section 4.1)."""
 
 from mlsim_des.model.compiling import kernel
-from mlsim_des.model.link_model import BELOW_ROUND_OFF, Amounts
+from mlsim_des.model.diagram import Amounts
+from mlsim_des.model.link_model import BELOW_ROUND_OFF
 
 
 @kernel

@@ -3,14 +3,8 @@
 A function that takes the least of several terms also returns which of them bound.
 """
 
-from typing import TypeVar
-
-import numpy as np
-
 from mlsim_des.model.compiling import kernel
-from mlsim_des.model.records import CRUMB, Floats
-
-Amounts = TypeVar("Amounts", float, Floats)
+from mlsim_des.model.records import CRUMB
 
 # An emptying link decays for ever, and subnormal numbers are slow.
 _NOTHING = 1e-100
@@ -18,44 +12,6 @@ _NOTHING = 1e-100
 BELOW_ROUND_OFF = 1 - 1e-9
 
 BY_SPEED, BY_CAPACITY, BY_CONGESTION, BY_ROOM = range(4)
-
-
-def triangular_jam_density(capacity: Amounts, free_speed: Amounts, wave_speed: Amounts) -> Amounts:
-    """The jam density at which the two critical densities are one."""
-    return capacity / free_speed + capacity / wave_speed
-
-
-def critical_densities(
-    capacity: Amounts, free_speed: Amounts, wave_speed: Amounts, jam_density: Amounts
-) -> tuple[Amounts, Amounts]:
-    """n^- = w n^J / (v + w), where congestion clears, and n^+ = F / v, where it sets in."""
-    return wave_speed * jam_density / (free_speed + wave_speed), capacity / free_speed
-
-
-def capacity_at_speed(
-    limit: Floats, capacity: Floats, free_speed: Floats, wave_speed: Floats, jam_density: Floats
-) -> Floats:
-    """Under a speed limit, traffic meets the same congested branch at a lower flow."""
-    apex = free_speed * critical_densities(capacity, free_speed, wave_speed, jam_density)[0]
-    slow_apex = limit * critical_densities(capacity, limit, wave_speed, jam_density)[0]
-    return np.minimum(capacity, slow_apex * np.maximum(1, capacity / apex))
-
-
-def diagram_outline(
-    capacity: float, free_speed: float, wave_speed: float, jam_density: float
-) -> tuple[Floats, Floats]:
-    """Densities and flows up the free branch, then after a NaN down the congested one."""
-    clears, sets_in = critical_densities(capacity, free_speed, wave_speed, jam_density)
-    queued = float(np.minimum(capacity, free_speed * clears))
-    density = [
-        0,
-        sets_in,
-        np.nan,
-        queued / free_speed,
-        jam_density - queued / wave_speed,
-        jam_density,
-    ]
-    return np.array(density), np.array([0, capacity, np.nan, queued, queued, 0])
 
 
 @kernel

@@ -44,8 +44,8 @@ def series_colour(number: int) -> str:
 
 def scale(plan: Plan, measure: str) -> Scale:
     """One scale for both lane groups. It depends on the road alone, so runs can be compared."""
-    _, capacity, speed, wave, _ = plan.lane_diagrams[:, plan.layout.roads]
-    jam = float((capacity / speed + capacity / wave).max())
+    lane = plan.diagrams[plan.layout.roads]
+    speed, capacity, jam = lane.free_speed, lane.capacity, float(lane.jam.max())
     units = plan.units
     scales = {
         "speed": Scale("Speed", units.speed, 0, float(speed.max()), _PALE_TO_DARK[::-1]),

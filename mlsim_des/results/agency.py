@@ -153,7 +153,7 @@ def _distances(measures: Measures, links: tuple[int, ...]) -> dict[str, Floats]:
 
 def _per_lane(measures: Measures, links: list[int], weights: Floats) -> dict[str, float]:
     plan = measures.plan
-    area = (plan.lengths[links] @ plan.lane_diagrams[0, links]) * (weights @ measures.spans)
+    area = (plan.lengths[links] @ plan.lanes[links]) * (weights @ measures.spans)
     return {
         f"{unit}_per_lane_hour": float(weights @ distance / (area or 1))
         for unit, distance in measures.once(_distances, tuple(links)).items()

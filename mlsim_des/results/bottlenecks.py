@@ -94,7 +94,7 @@ def _passes(measures: Measures, stay: list[Queue]) -> bool:
         return False
     if all(queue.length == 0 for queue in stay):
         return True
-    wave_crossing = times.HOUR * plan.lengths[front] / plan.lane_diagrams[3, front]
+    wave_crossing = times.HOUR * plan.lengths[front] / plan.diagrams.wave_speed[front]
     start, end = measures.edges[[stay[0].interval, stay[-1].interval + 1]]
     return len(stay) == 1 or bool(end - start <= max(BRIEF, 2 * wave_crossing))
 

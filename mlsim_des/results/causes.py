@@ -57,13 +57,13 @@ def causes(measures: Measures, stay: list[Queue]) -> list[str]:
 def full_branches(measures: Measures, stay: list[Queue], node: int) -> list[int]:
     """The off-ramps, and the ways on from a network's fork, that took all that they can."""
     layout, rows = measures.plan.layout, [queue.interval for queue in stay]
-    outputs, (lanes, capacity) = layout.outputs[node], measures.plan.lane_diagrams[:2]
+    outputs, capacity = layout.outputs[node], measures.plan.capacity
     branches = (OFF_RAMP, GP) if layout.kinds(outputs).count(GP) > 1 else (OFF_RAMP,)
     return [
         link
         for link in outputs
         if layout.links[link].kind in branches
-        and _cars_in(measures, rows, link) >= _FULL * lanes[link] * capacity[link]
+        and _cars_in(measures, rows, link) >= _FULL * capacity[link]
     ]
 
 
@@ -80,14 +80,14 @@ def _is_friction(measures: Measures, stay: list[Queue]) -> bool:
     link, onward = plan.layout.links[stay[0].front], plan.layout.own_lane(stay[0].front)
     if not link.friction or link.beside is None or onward is None:
         return False
-    capacity = plan.lane_diagrams[0, onward] * plan.lane_diagrams[1, onward]
+    capacity = plan.capacity[onward]
     beside_queue = measures.queued[rows, plan.layout.index[link.beside]].any()
     return bool(beside_queue and _cars_in(measures, rows, onward) < _FULL * capacity)
 
 
 def _features(measures: Measures, stay: list[Queue], node: int) -> Iterator[str]:
     plan, layout = measures.plan, measures.plan.layout
-    rows, (lanes, capacity) = [queue.interval for queue in stay], plan.lane_diagrams[:2]
+    rows, lanes, capacity = [queue.interval for queue in stay], plan.lanes, plan.diagrams.capacity
     inputs, outputs = layout.inputs[node], layout.outputs[node]
     for kind in (GP, MANAGED):
         before, after = (

@@ -9,9 +9,10 @@ from math import isnan
 
 import numpy as np
 
+from mlsim_des.model import diagram
 from mlsim_des.model.records import EXIT_SHARE, MANAGED
 from mlsim_des.results.recording import Recording
-from mlsim_des.scenario.network.conditions import Conditions, LinkDiagrams
+from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import ScheduledEvent
 from mlsim_des.scenario.schema.event_base import Aspect
@@ -131,15 +132,17 @@ def _class_share_changes(before: Conditions, after: Conditions) -> Iterator[Chan
 def _diagram_changes(before: Conditions, after: Conditions) -> Iterator[Change]:
     """Over all lanes of a segment's lane group, or of a ramp."""
     layout = before.plan.layout
-    old, new = ((*now.diagrams(), now.capacity_drop()) for now in (before, after))
+    keys = ("lanes", *diagram.KEYS)
+    old, new = (
+        [getattr(now, key) for key in keys] for now in (before.diagrams(), after.diagrams())
+    )
     places = {f"{segment} {group}": links for (segment, group), links in layout.cells.items()}
     places |= {layout.links[link].id: [link] for link in layout.origins + layout.off_ramps}
     changed = np.array(old) != np.array(new)
     for target, links in places.items():
         for row in np.flatnonzero(changed[:, links].any(axis=1)):
             link = links[int(changed[row, links].argmax())]
-            parameter = (*LinkDiagrams._fields, "capacity_drop")[row]
-            yield target, parameter, _number(old[row][link]), _number(new[row][link])
+            yield target, keys[row], _number(old[row][link]), _number(new[row][link])
 
 
 def _eligibility_changes(before: Conditions, after: Conditions) -> Iterator[Change]:

@@ -1,9 +1,10 @@
 """Fuel and CO2, from a curve of emissions by speed."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
-from mlsim_des.model.link_model import triangular_jam_density
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import Measures, ratio
 from mlsim_des.results.period import Period
@@ -59,9 +60,9 @@ def _in_queue(measures: Measures, cells: tuple[NDArray[np.intp], ...]) -> tuple[
     plan, history, (rows, links) = measures.plan, measures.history, cells
     mean, free = measures.distance[cells] / measures.hours[cells], history.free_speed[cells]
     flow = mean * measures.car_hours[cells] / measures.spans[rows] / plan.lengths[links]
-    _, capacity, usual, wave, jam = plan.lane_diagrams[:, links]
-    jam = np.where(np.isnan(jam), triangular_jam_density(capacity, usual, wave), jam)
-    speed = np.minimum(mean, ratio(flow, jam * history.lanes[cells] - flow / wave, mean))
+    lane = plan.diagrams[links]
+    open_lanes = replace(lane, jam_density=lane.jam * history.lanes[cells])
+    speed = np.minimum(mean, ratio(flow, open_lanes.queued_density(flow), mean))
     speed = np.where(plan.friction[links] > 0, mean, speed)  # friction slows without a queue
     return ratio(1 - mean / free, 1 - speed / free, 1.0, least=0), speed
 

@@ -41,7 +41,7 @@ def complete(plan: Plan, recording: Recording) -> None:
 
 def time_lost(plan: Plan, held: Floats, left: Floats) -> Floats:
     """Delay in vehicle-steps by link, taken over a whole interval as it was then."""
-    speed = (plan.scenario.delay_speed or plan.lane_diagrams[2]) * plan.grid.step_hours
+    speed = (plan.scenario.delay_speed or plan.diagrams.free_speed) * plan.grid.step_hours
     return np.where(plan.lengths > 0, np.maximum(0, held - left * plan.lengths / speed), 0.0)
 
 

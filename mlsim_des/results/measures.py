@@ -47,7 +47,7 @@ class Measures(Memo):
         """Seconds after midnight at which the intervals start, and at which the last one ends."""
         self.spans: Floats = np.diff(self.edges) / 3600
         """Each interval's length in hours."""
-        self.free_speed: Floats = plan.lane_diagrams[2]
+        self.free_speed: Floats = plan.diagrams.free_speed
         self.occupancy = np.array([c.occupancy for c in plan.scenario.classes.values()])
         self.pce = np.array([c.pce for c in plan.scenario.classes.values()])
 

@@ -55,13 +55,8 @@ class RoadHistory:
     @cached_property
     def critical_density(self) -> Floats:
         """Over all lanes. A speed limit or a further lane raises it; a closure leaves it."""
-        lanes, capacity, free_speed = self.plan.lane_diagrams[:3]
-
-        def critical(now: LinkDiagrams) -> Floats:
-            usual = lanes * capacity / free_speed
-            return np.asarray(np.maximum(now.capacity / now.free_speed, usual))
-
-        return self._mean(self._diagrams, critical)
+        usual = self.plan.lanes * self.plan.diagrams.high_critical
+        return self._mean(self._diagrams, lambda now: np.maximum(now.high_critical, usual))
 
     @cached_property
     def closed(self) -> NDArray[np.bool_]:

@@ -32,12 +32,10 @@ def service_levels(measures: Measures) -> ServiceLevels:
     plan, segments = measures.plan, list(measures.plan.layout.cells.values())
     edges = measures.slots(_QUARTER)
     cars = summed(regroup(measures.car_hours, measures.edges, edges), segments)
-    lane_hours = np.outer(np.diff(edges) / 3600, plan.lane_diagrams[0])
+    lane_hours = np.outer(np.diff(edges) / 3600, plan.lanes)
     if measures.history.events:
         # Vehicles that are caught in a full closure stand in the lanes that it had.
-        lanes = np.where(
-            measures.history.lanes > CRUMB, measures.history.lanes, plan.lane_diagrams[0]
-        )
+        lanes = np.where(measures.history.lanes > CRUMB, measures.history.lanes, plan.lanes)
         lane_hours = regroup(lanes * measures.spans[:, None], measures.edges, edges)
     density = cars / summed(lane_hours * plan.lengths, segments)
     level = np.searchsorted(THRESHOLDS, density * plan.units.per_mile * (1 - 1e-9))

@@ -40,7 +40,7 @@ def field(measures: Measures, strip: Strip, times: Floats, places: Floats) -> Fi
 
     # Vehicles that are caught in a full closure stand in the lanes that it had.
     lanes = conditions.lanes[:, links]
-    lanes = np.where(lanes > CRUMB, lanes, measures.plan.lane_diagrams[0, links])
+    lanes = np.where(lanes > CRUMB, lanes, measures.plan.lanes[links])
     lane_area = lanes * measures.spans[:, None] * np.diff(strip.edges)
     area = in_boxes(lane_area)
     distance, hours = in_boxes(measures.distance[:, links]), in_boxes(measures.hours[:, links])

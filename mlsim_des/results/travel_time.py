@@ -130,8 +130,7 @@ def _turns(
     """From the vehicles in a queue at each interval's end, and those that left it in each."""
     if not origin or not len(arrivals) or stored.max() <= 2 * _FEW:
         return arrivals
-    lanes, capacity = measures.plan.lane_diagrams[:2, origin]
-    last_rate = max(left[-1] / measures.spans[-1], _CRAWL * float(lanes @ capacity))
+    last_rate = max(left[-1] / measures.spans[-1], _CRAWL * measures.plan.capacity[origin].sum())
     released, edges = np.cumsum([0, *left, last_rate * _BEYOND / HOUR]), measures.edges
     waiting = np.interp(arrivals, edges, np.append(0, stored))
     ahead = np.interp(arrivals, edges, released[:-1]) + waiting - _FEW

@@ -38,8 +38,7 @@ def _need_order(spec: ControllerSpec, low: str, high: str) -> None:
 def _density_note(plan: Plan, name: str, target: float | None, links: list[int]) -> Iterator[str]:
     if target is None:
         return
-    diagrams = (plan.layout.links[link].diagram for link in links)
-    critical = min(diagram.capacity / diagram.free_speed for diagram in diagrams)
+    critical = plan.diagrams.high_critical[links].min()
     if target > critical:
         yield (
             f"The target_density of '{name}' is above the critical density, {critical:.4g} "

@@ -7,8 +7,10 @@ import numpy as np
 from pydantic import AliasChoices, Field
 
 from mlsim_des.errors import ScenarioError, plural, unknown
+from mlsim_des.model import diagram
 from mlsim_des.model.records import MANAGED, ON_RAMP
 from mlsim_des.scenario.network.conditions import Conditions
+from mlsim_des.scenario.network.layout import check_diagram
 from mlsim_des.scenario.network.plan import Plan, at_key
 from mlsim_des.scenario.network.splits import follow_exit_share, given_ratios
 from mlsim_des.scenario.network.time_grid import check_step
@@ -25,7 +27,6 @@ from mlsim_des.scenario.schema.fields import (
     Ratio,
     Share,
 )
-from mlsim_des.scenario.schema.road import DIAGRAM_FIELDS
 
 Aspects = tuple[Aspect, ...]
 _SEGMENT = AliasChoices("segment", "link")
@@ -265,7 +266,7 @@ class DiagramChange(Event):
 
     def check(self) -> None:
         super().check()
-        self._need_any_of("lanes", *DIAGRAM_FIELDS, "capacity_drop")
+        self._need_any_of("lanes", *diagram.KEYS)
 
     def speeds(self, plan: Plan) -> list[tuple[int, float]]:
         fastest = max(self.free_speed or 0, self.wave_speed or 0)
@@ -276,7 +277,7 @@ class DiagramChange(Event):
         links = plan.links_in(self.segments, self.lane_group)
         for link in (plan.layout.links[index] for index in links):
             if self._reshapes:
-                link.diagram.overlaid(self).check(())
+                check_diagram(link.diagram.overlaid(self), ())
             for key in ("free_speed", "wave_speed"):
                 if speed := getattr(self, key):
                     check_step(plan.scenario, link, speed, plan.grid.step, (key,))
@@ -288,13 +289,14 @@ class DiagramChange(Event):
 
     def apply(self, now: Conditions, target: Target) -> None:
         draft, links = now.draft, target.links
-        for row, key in enumerate(("lanes", *DIAGRAM_FIELDS)):
-            if (value := getattr(self, key)) is not None and (self._reshapes or key == "lanes"):
-                draft.lane_diagrams[row, links] = value
+        if self.lanes is not None:
+            draft.lanes[links] = self.lanes
+        for key in diagram.KEYS:
+            is_speed_limit = key == "free_speed" and not self._reshapes
+            if getattr(self, key) is not None and not is_speed_limit:
+                getattr(draft.diagrams, key)[links] = getattr(self, key)
         if self.free_speed is not None:
             draft.free_speed[links] = self.free_speed
-        if self.capacity_drop is not None:
-            draft.capacity_drop[links] = self.capacity_drop
 
 
 class Splits(Event):

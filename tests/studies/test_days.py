@@ -117,7 +117,7 @@ OWN_CAPACITIES = [
 def test_the_capacity_factor_scales_every_lane_but_no_ramp(road):
     road = road.replace(uncertainty={"capacity": 0.1})
     factor, usual, day = draws(road, 1)[0].capacity, Plan(road), Plan(ml.draw_day(road, 1))
-    ratio = day.lane_diagrams[1] / usual.lane_diagrams[1]
+    ratio = day.diagrams.capacity / usual.diagrams.capacity
     assert factor != 1
     assert ratio[usual.layout.roads] == pytest.approx(factor)
     ramps = [n for n, link in enumerate(usual.layout.links) if link.lane_group.endswith("ramp")]

@@ -155,12 +155,13 @@ class QuickRuns:
     def plan(self, values: RoadValues, demand: Floats) -> Plan:
         """`demand` is by period and by the balance's origins."""
         plan, (links, rows, managed) = self._plan, self._rows
-        diagrams, friction = plan.lane_diagrams.copy(), plan.friction.copy()
-        diagrams[1, links] = np.where(managed, values.managed_capacity[rows], values.capacity[rows])
-        diagrams[3, links] = values.wave_speed[rows]
+        diagrams, friction = plan.diagrams.copy(), plan.friction.copy()
+        diagrams.capacity[links] = np.where(
+            managed, values.managed_capacity[rows], values.capacity[rows]
+        )
+        diagrams.wave_speed[links] = values.wave_speed[rows]
         friction[plan.managed] = values.friction
-        drop = np.zeros(len(friction))
-        drop[links] = values.capacity_drop[rows]
+        diagrams.capacity_drop[links] = values.capacity_drop[rows]
         shares = [1 - values.eligible_share, values.eligible_share] if plan.managed else [1.0]
         names = plan.layout.names(plan.layout.origins)
         flows = np.zeros((len(demand), len(names), len(shares)))
@@ -169,9 +170,7 @@ class QuickRuns:
         )
         ticks = [plan.grid.tick(edge) for edge in self._model.readings.periods.edges[:-1]]
         arrivals = Schedule(ticks, flows)
-        return plan.varied(
-            lane_diagrams=diagrams, friction=friction, capacity_drop=drop, demand=arrivals
-        )
+        return plan.varied(diagrams=diagrams, friction=friction, demand=arrivals)
 
 
 def profiles(names: list[str], values: Floats, periods: Periods) -> dict[str, dict[str, float]]:

@@ -14,6 +14,7 @@ from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.calibration.data.screening import free_speed
 from mlsim_des.calibration.diagrams.congested_branch import Queues, congested_side
 from mlsim_des.calibration.diagrams.station_samples import StationSamples
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
 
 SLOW = 0.75
@@ -36,8 +37,8 @@ class Fit(NamedTuple):
     def flow_at(self, density: Floats) -> Floats:
         """Without a capacity the free branch goes on; without a wave speed the top is flat."""
         capacity = inf if isnan(self.capacity) else self.capacity
-        congested = np.fmin(capacity, self.wave_speed * (self.jam_density - density)).clip(0)
-        return np.where(self.free_speed * density <= capacity, self.free_speed * density, congested)
+        diagram = FundamentalDiagram(capacity, self.free_speed, self.wave_speed, self.jam_density)
+        return diagram.flow_at(density)
 
 
 def fit_station(station: StationSamples) -> Fit:

@@ -55,7 +55,7 @@ class ShareSolver:
         self.plan, self.counts = plan, counts
         self.starts, self.ends = counts.edges[:-1], counts.edges[1:]
         self.feeders = [self._feeders(ramp) for ramp in counts.ramps]
-        self.capacity = plan.lane_diagrams[0, counts.ramps] * plan.lane_diagrams[1, counts.ramps]
+        self.capacity = plan.capacity[counts.ramps]
         self.closed = self._during(RampClosure)
         self.overridden = self._during(ExitShare)
         acting = np.maximum(1 - self.closed - self.overridden, 0)
@@ -177,7 +177,7 @@ class ShareSolver:
     def _free_flow_seconds(self) -> dict[int, float]:
         """When traffic from the entry reaches each node along the GP lanes."""
         layout, route = self.plan.layout, self.plan.layout.routes.get("gp", [])
-        seconds = np.cumsum(self.plan.lengths[route] / self.plan.lane_diagrams[2, route] * HOUR)
+        seconds = np.cumsum(self.plan.lengths[route] / self.plan.diagrams.free_speed[route] * HOUR)
         reached = {layout.node_before[link]: 0.0 for link in route[:1]}
         return reached | {
             layout.node_after[link]: float(time) for link, time in zip(route, seconds, strict=True)

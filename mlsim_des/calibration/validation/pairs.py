@@ -7,7 +7,6 @@ from mlsim_des.calibration.data.intervals import mean_over
 from mlsim_des.calibration.validation.agreement import CONGESTED
 from mlsim_des.calibration.validation.observed import Observed, Place
 from mlsim_des.io.times import HOUR, format_clock
-from mlsim_des.model.link_model import triangular_jam_density
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.results import Results, measures_of
@@ -87,10 +86,9 @@ def _simulated(results: Results, observed: Observed) -> dict[str, Floats]:
 def _congestion_sets_in(plan: Plan, place: Place) -> tuple[float, float]:
     """The density above which a place is congested, and its diagram's speed at that density."""
     links = [plan.layout.cells[part][0] for part in _parts(place)]
-    lanes, capacity, free_speed, wave_speed, jam = plan.lane_diagrams[:, links]
-    jam = np.where(np.isnan(jam), triangular_jam_density(capacity, free_speed, wave_speed), jam)
-    density = CONGESTED * capacity / free_speed
-    flow = np.clip(wave_speed * (jam - density), 0, capacity)
+    lanes, lane = plan.lanes[links], plan.diagrams[links]
+    density = CONGESTED * lane.high_critical
+    flow = lane.queued_flow(density)
     # Diagrams are in cars, and observations in vehicles.
     mix = plan.demand.rows.sum(axis=(0, 1)) + 1e-12
     cars = np.average([given.pce for given in plan.scenario.classes.values()], weights=mix)

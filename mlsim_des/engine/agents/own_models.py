@@ -145,7 +145,8 @@ class OwnRoadAgent(RoadAgent):
         self._built_in(*arguments)  # for its labels and its friction
         state, hours = self.writer.state, self.writer.plan.grid.step_hours
         link = state.links[:, self.index].tolist()
-        values = [float(column[self.index]) for column in self.writer.diagrams]
+        now = self.writer.diagrams
+        values = [float(getattr(now, key)[self.index]) for key in LinkDiagram._fields[:-1]]
         diagram = LinkDiagram._make([*values, bool(link[rows.CONGESTED])])
         if diagram.capacity == 0:
             return 0.0

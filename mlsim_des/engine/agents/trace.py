@@ -65,7 +65,7 @@ class Trace:
         flows = message.vehicles.reshape(-1, len(plan.classes)).sum(axis=0) / hours
         waiting = ""
         if isinstance(message, Demand) and message.sender in plan.layout.entries:
-            capacity = float(plan.lane_diagrams[:2, message.sender].prod())
+            capacity = float(plan.capacity[message.sender])
             if flows.sum() > capacity:
                 waiting = f", from a queue of {(flows / plan.pce).sum() * hours:.0f} vehicles"
                 flows *= capacity / flows.sum()

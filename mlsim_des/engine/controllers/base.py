@@ -63,7 +63,7 @@ class BuiltInController(ABC):
     def open_lanes(self, links: list[int]) -> Floats:
         """Of a link that is shut, all its lanes, so that ratios stay finite."""
         lanes = self.writer.diagrams.lanes[links]
-        return np.where(lanes > 0, lanes, self.plan.lane_diagrams[0, links])
+        return np.where(lanes > 0, lanes, self.plan.lanes[links])
 
     def run(self, clock: Clock, log: list[ControlRow]) -> Steps:
         self._clock, self._log = clock, log

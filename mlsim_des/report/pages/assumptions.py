@@ -1,6 +1,7 @@
 """What a run took for granted, with every default filled in."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from mlsim_des.results.measures import QUEUED_BELOW, Measures
 from mlsim_des.results.results import Results, measures_of
 from mlsim_des.results.segments import segment_names
 from mlsim_des.scenario.network import defaults
-from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.outline import outline
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.schema.road import Diagrams, Link, Node, Segment
@@ -113,8 +113,8 @@ def settings(plan: Plan) -> Iterator[Setting]:
         "managed_lane.inertia": defaults.inertia(scenario),
         "diagrams.ramp.capacity": defaults.ramp_diagram(scenario).capacity,
     }
-    for key, value in defaults.gp_diagram(scenario)._asdict().items():
-        in_use[f"diagrams.gp.{key}"] = "triangular" if value is None else value
+    for key, value in vars(defaults.gp_diagram(scenario)).items():
+        in_use[f"diagrams.gp.{key}"] = "triangular" if isnan(value) else value
         in_use[f"diagrams.managed.{key}"] = "as the GP lanes beside it"
     keys = ["units", "start", "end", "step", "report_every", "cell_length", "delay_speed"]
     found = list(_fields(scenario, "", [*keys, "initial_density", "diagrams", "managed_lane"]))
@@ -168,13 +168,13 @@ def _table(headings: list[str], rows: list[Any], text_columns: int, count: int =
 
 
 def _road(plan: Plan) -> list[Block]:
-    units, diagrams, rows = plan.units, Conditions(plan, 0, []).diagrams(), []
+    units, rows = plan.units, []
     names = {key: f"{name} ({key})" for key, name in segment_names(plan).items()}
     for (segment, group), links in list(plan.layout.cells.items())[:MOST_ROWS]:
         link = plan.layout.links[links[0]]
-        jam = diagrams.jam_density[links[0]] / link.lanes
+        lane = link.diagram
         values = (link.position, plan.lengths[links].sum(), len(links), link.lanes)
-        values_per_lane = (*link.diagram[:3], jam, link.friction)
+        values_per_lane = (lane.capacity, lane.free_speed, lane.wave_speed, lane.jam, link.friction)
         rows.append(
             [
                 names.get(segment, segment),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mlsim_des.io.times import HOUR, parse_clock
-from mlsim_des.model.link_model import diagram_outline
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
 from mlsim_des.report.palette import GROUP_COLOURS, INK, MUTED, SERIES
 from mlsim_des.report.plots import style
@@ -123,7 +123,9 @@ def _small_panels(figure: Figure, count: int) -> list[Axes]:
 def _outline(row: pd.Series) -> tuple[Floats, Floats]:
     """As much of the diagram as was fitted: NaN leaves a line out."""
     peak = row["highest_flow"] if np.isnan(row["capacity"]) else row["capacity"]
-    return diagram_outline(peak, row["free_speed"], row["wave_speed"], row["jam_density"])
+    return FundamentalDiagram(
+        peak, row["free_speed"], row["wave_speed"], row["jam_density"]
+    ).outline()
 
 
 def _caption(row: pd.Series, units: Units) -> str:

@@ -63,7 +63,7 @@ def plot_corridor(road: Scenario | Results, *, ax: Axes | None = None) -> Figure
 
 
 def _lanes(plan: Plan, strip: Strip) -> Floats:
-    return np.where(np.array(strip.links) == GAP, 0, plan.lane_diagrams[0, strip.links])
+    return np.where(np.array(strip.links) == GAP, 0, plan.lanes[strip.links])
 
 
 def _draw_landmarks(ax: Axes, plan: Plan, strips: dict[str, Strip], widest: float) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mlsim_des.model.link_model import diagram_outline
 from mlsim_des.model.records import Floats
 from mlsim_des.report import marks
 from mlsim_des.report.palette import GROUP_COLOURS, GROUP_NAMES
@@ -15,7 +14,6 @@ from mlsim_des.results.measures import ratio
 from mlsim_des.results.segments import place_links, segment_name
 from mlsim_des.results.strips import Strip
 from mlsim_des.results.time_space import field
-from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan
 
 
@@ -58,6 +56,4 @@ def plot_diagram(
 
 def _outline(plan: Plan, link: int) -> tuple[Floats, Floats]:
     """Up the free branch and down the congested one: a triangle, trapezoid or backwards lambda."""
-    lanes, capacity, speed, wave, jam = (row[link] for row in Conditions(plan, 0, []).diagrams())
-    density, flow = diagram_outline(capacity, speed, wave, jam)
-    return density / lanes, flow / lanes
+    return plan.diagrams[link].outline()

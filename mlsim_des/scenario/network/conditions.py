@@ -4,13 +4,14 @@ Every value is worked out afresh from the scenario. So when an event ends only i
 taken away, and the old value returns exactly.
 """
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlsim_des.model.link_model import capacity_at_speed, triangular_jam_density
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import ORIGIN, Floats
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import fill_classes
@@ -20,14 +21,11 @@ from mlsim_des.scenario.schema.event_base import Aspect, Target
 Flags = NDArray[np.bool_]
 
 
-class LinkDiagrams(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class LinkDiagrams(FundamentalDiagram[Floats]):
     """Each link's open lanes, and its diagram over all of them, in the scenario's units."""
 
     lanes: Floats
-    capacity: Floats
-    free_speed: Floats
-    wave_speed: Floats
-    jam_density: Floats
 
 
 class Orders(NamedTuple):
@@ -45,13 +43,17 @@ class Draft:
         self._plan, self._tick, self._links = plan, tick, len(plan.layout.links)
 
     @cached_property
-    def lane_diagrams(self) -> Floats:
-        return self._plan.lane_diagrams.copy()
+    def lanes(self) -> Floats:
+        return self._plan.lanes.copy()
+
+    @cached_property
+    def diagrams(self) -> FundamentalDiagram[Floats]:
+        return self._plan.diagrams.copy()
 
     @cached_property
     def free_speed(self) -> Floats:
-        """Where it differs from that in `lane_diagrams`, it leaves the congested branch alone."""
-        return np.array(self._plan.lane_diagrams[2])
+        """Where it differs from that in `diagrams`, it leaves the congested branch alone."""
+        return self._plan.diagrams.free_speed.copy()
 
     @cached_property
     def speed_cap(self) -> Floats:
@@ -64,10 +66,6 @@ class Draft:
     @cached_property
     def capacity_factor(self) -> Floats:
         return np.ones(self._links)
-
-    @cached_property
-    def capacity_drop(self) -> Floats:
-        return self._plan.capacity_drop.copy()
 
     @cached_property
     def eligible(self) -> Flags:
@@ -131,27 +129,23 @@ class Conditions:
     def diagrams(self) -> LinkDiagrams:
         self._apply("diagrams")
         draft = self.draft
-        lanes, capacity, speed, wave, jam = draft.lane_diagrams
-        jam = np.where(np.isnan(jam), triangular_jam_density(capacity, speed, wave), jam)
-        self._widen_entries(lanes, capacity)
-        lanes = np.maximum(0, lanes - draft.lanes_closed)
+        lane = replace(draft.diagrams, jam_density=draft.diagrams.jam)
+        self._widen_entries(draft.lanes, lane.capacity)
+        lanes = np.maximum(0, draft.lanes - draft.lanes_closed)
         limit = np.minimum(draft.free_speed, draft.speed_cap)
-        capacity = np.where(
-            limit < speed, capacity_at_speed(limit, capacity, speed, wave, jam), capacity
+        whole = replace(
+            lane,
+            capacity=lanes * lane.capacity_at_speed(limit) * draft.capacity_factor,
+            free_speed=limit,
+            jam_density=lanes * lane.jam_density,
         )
-        return LinkDiagrams(
-            lanes, lanes * capacity * draft.capacity_factor, limit, wave, lanes * jam
-        )
-
-    def capacity_drop(self) -> Floats:
-        self._apply("diagrams")
-        return self.draft.capacity_drop
+        return LinkDiagrams(**vars(whole), lanes=lanes)
 
     def approach_capacity(self) -> Floats:
         """By link, the capacity before incidents: that of the road upstream of an entry."""
         self._apply("diagrams")
-        (lanes, capacity), usual = self.draft.lane_diagrams[:2], self.plan.lane_diagrams
-        return np.asarray(np.maximum(lanes * capacity, usual[0] * usual[1]))
+        drafted = self.draft.lanes * self.draft.diagrams.capacity
+        return np.asarray(np.maximum(drafted, self.plan.capacity))
 
     def _widen_entries(self, lanes: Floats, capacity: Floats) -> None:
         """A corridor's entry is never the bottleneck, even if an event widens the first segment."""

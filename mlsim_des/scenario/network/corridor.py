@@ -110,16 +110,12 @@ def _cells(
         )
 
     gp = link(GP, "gp", segment.lanes, segment.initial_density)
-    gp.capacity_drop = first_given(segment.capacity_drop, scenario.diagrams.gp.capacity_drop, 0)
     if not segment.managed_lanes:
         return [gp]
     managed = link(MANAGED, "managed", segment.managed_lanes, segment.managed_initial_density)
     managed.diagram = gp.diagram.overlaid(scenario.diagrams.managed).overlaid(segment, "managed_")
     managed.friction = first_given(segment.friction, scenario.managed_lane.friction)
     managed.beside = gp.id
-    managed.capacity_drop = first_given(
-        segment.managed_capacity_drop, scenario.diagrams.managed.capacity_drop, gp.capacity_drop
-    )
     return [gp, managed]
 
 
@@ -127,7 +123,7 @@ def _entry(first: list[LinkLayout]) -> LinkLayout:
     """The mainline origin, as wide as the road that it feeds."""
     lanes = sum(link.lanes for link in first)
     capacity = sum(link.lanes * link.diagram.capacity for link in first) / lanes
-    diagram = first[0].diagram._replace(capacity=capacity, jam_density=None)
+    diagram = defaults.capacity_only(first[0].diagram, capacity)
     return LinkLayout(MAINLINE, ORIGIN, lanes, diagram, ("corridor", 0))
 
 

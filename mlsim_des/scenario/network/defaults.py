@@ -2,6 +2,7 @@
 
 from typing import TypeVar
 
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.scenario.network.layout import LaneDiagram
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.units import UNITS
@@ -21,14 +22,17 @@ def cell_length(scenario: Description) -> float:
 
 def gp_diagram(scenario: Description) -> LaneDiagram:
     mile = UNITS[scenario.units].per_mile
-    default = LaneDiagram(GP_CAPACITY, FREE_MPH * mile, WAVE_MPH * mile, None)
+    default = FundamentalDiagram(GP_CAPACITY, FREE_MPH * mile, WAVE_MPH * mile)
     return default.overlaid(scenario.diagrams.gp)
 
 
 def ramp_diagram(scenario: Description) -> LaneDiagram:
-    """Only its capacity matters: an on-ramp is a queue, and an off-ramp stores nothing."""
-    capacity = scenario.diagrams.ramp.capacity or RAMP_CAPACITY
-    return gp_diagram(scenario)._replace(capacity=capacity, jam_density=None)
+    return capacity_only(gp_diagram(scenario), scenario.diagrams.ramp.capacity or RAMP_CAPACITY)
+
+
+def capacity_only(road: LaneDiagram, capacity: float) -> LaneDiagram:
+    """The diagram of an origin, which is a queue, or of a sink, which stores nothing."""
+    return FundamentalDiagram(capacity, road.free_speed, road.wave_speed)
 
 
 def with_defaults(scenario: Described) -> Described:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 from mlsim_des.errors import KeyPath, ScenarioError, unknown
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import END, GP, MANAGED, OFF_RAMP, ON_RAMP, ORIGIN
 
 KIND_NAMES = {
@@ -17,27 +17,17 @@ KIND_NAMES = {
 }
 
 
-class LaneDiagram(NamedTuple):
-    """A diagram per lane with its defaults filled in. No jam density means triangular."""
+LaneDiagram = FundamentalDiagram[float]
+"""That of one lane, with its defaults filled in."""
 
-    capacity: float
-    free_speed: float
-    wave_speed: float
-    jam_density: float | None
 
-    def overlaid(self, part: object, prefix: str = "") -> "LaneDiagram":
-        """This diagram with the fields that `part` gives."""
-        given = zip(self, (getattr(part, prefix + name) for name in self._fields), strict=True)
-        return LaneDiagram._make(own if new is None else new for own, new in given)
-
-    def check(self, path: KeyPath) -> None:
-        critical = self.capacity / self.free_speed
-        if self.jam_density is not None and self.jam_density <= critical:
-            raise ScenarioError(
-                f"a jam_density of {self.jam_density:g} is not above the critical density, "
-                f"capacity / free_speed = {critical:.4g}. Raise it, or leave it out.",
-                path,
-            )
+def check_diagram(diagram: LaneDiagram, path: KeyPath) -> None:
+    if diagram.jam_density <= diagram.high_critical:
+        raise ScenarioError(
+            f"a jam_density of {diagram.jam_density:g} is not above the critical density, "
+            f"capacity / free_speed = {diagram.high_critical:.4g}. Raise it, or leave it out.",
+            path,
+        )
 
 
 @dataclass
@@ -59,7 +49,6 @@ class LinkLayout:
     beside: str | None = None
     initial_density: float = 0.0
     priority: float | None = None
-    capacity_drop: float = 0.0
     direct: bool = False
     """A ramp that leads straight into or out of the managed lane."""
 

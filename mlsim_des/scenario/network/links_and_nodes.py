@@ -39,7 +39,8 @@ def lay_out_network(scenario: Description, network: Network) -> Layout:
         if found.kind <= MANAGED and found.id not in ends["inputs"]:
             end = f"{found.id}:end"
             _check_new("link or node", end, end in links or end in nodes, found.path)
-            links[end] = LinkLayout(end, END, 1, found.diagram, found.path)
+            diagram = defaults.capacity_only(found.diagram, found.diagram.capacity)
+            links[end] = LinkLayout(end, END, 1, diagram, found.path)
             nodes[end] = NodeLayout(end, [found.id], [end])
         side = "inputs" if found.kind in (ORIGIN, ON_RAMP) else "outputs"
         if found.id not in ends[side]:
@@ -72,8 +73,9 @@ def _link(scenario: Description, link: Link, path: KeyPath) -> LinkLayout:
     found = LinkLayout(link.id, kind, link.lanes, diagram, path, beside=link.beside)
     if is_road:
         found.segment, found.length = link.id, link.length or 0.0
-        found.capacity_drop = first_given(link.capacity_drop, scenario.diagrams.gp.capacity_drop, 0)
         found.initial_density = first_given(link.initial_density, scenario.initial_density)
+    else:
+        found.diagram = defaults.capacity_only(diagram, diagram.capacity)
     return found
 
 
@@ -88,16 +90,13 @@ def _pair(scenario: Description, link: Link, links: dict[str, LinkLayout]) -> No
         if link.beside not in links or links[link.beside].kind != GP:
             gp = (name for name, other in links.items() if other.kind == GP)
             raise unknown("gp link", link.beside, gp, (*found.path, "beside"))
-        diagram, found.capacity_drop = links[link.beside].diagram, links[link.beside].capacity_drop
+        diagram = links[link.beside].diagram
     elif found.friction:
         raise ScenarioError(
             f"friction on '{link.id}' needs the gp link that it runs 'beside'. "
             "Name it, or give the link friction: 0.",
             found.path,
         )
-    found.capacity_drop = first_given(
-        link.capacity_drop, scenario.diagrams.managed.capacity_drop, found.capacity_drop
-    )
     found.diagram = diagram.overlaid(scenario.diagrams.managed).overlaid(link)
 
 

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from mlsim_des.io import times
+from mlsim_des.model import diagram
 from mlsim_des.model.records import EXIT_SHARE, GP, MANAGED, OFF_RAMP, ORIGIN
 from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import profile_times
 from mlsim_des.scenario.network.timeline import ScheduledEvent, place_events
-from mlsim_des.scenario.schema.road import DIAGRAM_FIELDS
 
-_ROAD_KEYS = ("length", "initial_density", "capacity_drop", *DIAGRAM_FIELDS[1:])
+_ROAD_KEYS = ("length", "initial_density", *(key for key in diagram.KEYS if key != "capacity"))
 _LANE_KEYS = ("friction", *(f"managed_{key}" for key in _ROAD_KEYS[1:]), "managed_capacity")
 _SHORT_STEP = 1.0
 _TABLE_ROWS = 6  # evenly spaced times, from this many on, are taken for a table of counts
@@ -154,7 +154,8 @@ def controller_notes(plan: Plan) -> Iterator[str]:
 def odd_sizes(plan: Plan) -> Iterator[str]:
     """One note for each quantity that is far outside what freeways have."""
     layout, units, roads = plan.layout, plan.units, plan.layout.roads
-    lanes, capacity, speed = plan.lane_diagrams[:3, roads]
+    lane = plan.diagrams[roads]
+    lanes, capacity, speed = plan.lanes[roads], lane.capacity, lane.free_speed
     totals = {key: plan.lengths[links].sum() for key, links in layout.cells.items()}
     links = [layout.links[link] for link in roads]
     length = np.array([totals[link.segment, link.lane_group] for link in links])
@@ -187,7 +188,7 @@ def odd_demand(plan: Plan) -> Iterator[str]:
     start, end = plan.grid.start, plan.grid.seconds(plan.grid.steps)
     for place, origin in enumerate(layout.origins):
         name, peak = layout.links[origin].id, flows[:, place].max()
-        capacity = plan.lane_diagrams[0, origin] * plan.lane_diagrams[1, origin]
+        capacity = plan.capacity[origin]
         if peak > 2 * capacity:
             yield (
                 f"'{name}' has a demand of {peak:,.0f} veh/h and lets in at most {capacity:,.0f}, "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlsim_des.io import times
-from mlsim_des.model.records import GP, ON_RAMP
+from mlsim_des.model.records import GP, ON_RAMP, Floats
 from mlsim_des.scenario.network import defaults
 from mlsim_des.scenario.network.plan import Plan, controller_names
 
@@ -34,17 +34,17 @@ def outline(plan: Plan) -> dict[str, list[str]]:
     }
 
 
-def _span(values: list[float]) -> str:
+def _span(values: Floats) -> str:
     low, high = f"{min(values):.4g}", f"{max(values):.4g}"
     return low if low == high else f"{low} to {high}"
 
 
 def _diagram(plan: Plan, links: list[int]) -> str:
-    lanes, capacity, speed, wave = plan.lane_diagrams[:4, links].tolist()
-    drops = (100 * plan.capacity_drop[links]).tolist()
+    lane = plan.diagrams[links]
+    drops = 100 * lane.capacity_drop
     return (
-        f"{_span(lanes)} wide, {_span(capacity)} veh/h per lane, free speed {_span(speed)} and "
-        f"wave speed {_span(wave)} {plan.units.speed}"
+        f"{_span(plan.lanes[links])} wide, {_span(lane.capacity)} veh/h per lane, free speed "
+        f"{_span(lane.free_speed)} and wave speed {_span(lane.wave_speed)} {plan.units.speed}"
         + (f", capacity drop {_span(drops)}%" if any(drops) else "")
     )
 

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from mlsim_des import limits
 from mlsim_des.errors import KeyPath, ScenarioError, unknown
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import AUTO_INERTIA, MANAGED, Floats
 from mlsim_des.scenario.network import schedules as profiles
 from mlsim_des.scenario.network.corridor import lay_out_corridor
 from mlsim_des.scenario.network.destinations import Destinations
-from mlsim_des.scenario.network.layout import Layout, LinkLayout
+from mlsim_des.scenario.network.layout import Layout, LinkLayout, check_diagram
 from mlsim_des.scenario.network.links_and_nodes import lay_out_network
 from mlsim_des.scenario.network.splits import default_splits, given_ratios
 from mlsim_des.scenario.network.time_grid import make_grid
@@ -48,8 +49,8 @@ class Plan:
         self.shares = profiles.class_shares(scenario)
         self.pce = np.array([c.pce for c in scenario.classes.values()], float)
         self.layout = layout = _lay_out(scenario)
-        for link in layout.roads:
-            layout.links[link].diagram.check(_jam_density_path(scenario, layout.links[link]))
+        for road in (layout.links[link] for link in layout.roads):
+            check_diagram(road.diagram, _jam_density_path(scenario, road))
         self.grid = make_grid(scenario, layout, self._event_speeds())
 
         self.destinations = Destinations(layout, lane)
@@ -72,8 +73,7 @@ class Plan:
     def varied(
         self,
         *,
-        lane_diagrams: Floats | None = None,
-        capacity_drop: Floats | None = None,
+        diagrams: FundamentalDiagram[Floats] | None = None,
         friction: Floats | None = None,
         inertia: Floats | None = None,
         demand: profiles.Schedule | None = None,
@@ -131,13 +131,18 @@ class Plan:
         return np.array([link.friction for link in self.layout.links])
 
     @cached_property
-    def lane_diagrams(self) -> Floats:
-        """Rows of lanes, capacity, free speed, wave speed and jam density (or NaN), by link."""
-        return np.array([(link.lanes, *link.diagram) for link in self.layout.links], float).T.copy()
+    def lanes(self) -> Floats:
+        return np.array([link.lanes for link in self.layout.links], float)
 
     @cached_property
-    def capacity_drop(self) -> Floats:
-        return np.array([link.capacity_drop for link in self.layout.links], float)
+    def diagrams(self) -> FundamentalDiagram[Floats]:
+        """By link, for one lane."""
+        return FundamentalDiagram.stacked([link.diagram for link in self.layout.links])
+
+    @property
+    def capacity(self) -> Floats:
+        """By link, over all its lanes."""
+        return self.lanes * self.diagrams.capacity
 
     @cached_property
     def controllers(self) -> dict[str, ControllerSpec]:

@@ -97,7 +97,8 @@ def make_grid(scenario: Description, layout: Layout, sped_up: list[tuple[int, fl
             ("end",),
         )
     report = times.parse_duration(scenario.report_every)
-    speeds = [(link, max(layout.links[link].diagram[1:3])) for link in layout.roads]
+    diagrams = {link: layout.links[link].diagram for link in layout.roads}
+    speeds = [(link, max(one.free_speed, one.wave_speed)) for link, one in diagrams.items()]
     if scenario.step:
         step = times.parse_duration(scenario.step)
     else:

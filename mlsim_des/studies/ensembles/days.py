@@ -48,7 +48,7 @@ class Days:
         self.plan = plan = Plan(scenario)
         # The links whose capacity is a lane's, however the scenario gives it.
         halved = Plan(_with_capacity(scenario, 0.5)) if uncertainty.capacity else plan
-        self._lanes = halved.lane_diagrams[1] != plan.lane_diagrams[1]
+        self._lanes = halved.diagrams.capacity != plan.diagrams.capacity
         self._origins = plan.layout.names(plan.layout.origins)
         kinds = zip(uncertainty.incident_names(), uncertainty.incidents, strict=True)
         self._hazards = [_Hazard(plan, name, kind) for name, kind in kinds]
@@ -87,10 +87,10 @@ class Days:
         """The results of `day`, without laying the road out again. Day 0 is the usual day."""
         if not day:
             return run_plan(self.plan)
-        drawn, diagrams = self.draw(day), self.plan.lane_diagrams.copy()
-        _, capacity, speed, _, jam = diagrams
+        drawn, diagrams = self.draw(day), self.plan.diagrams.copy()
+        capacity = diagrams.capacity
         capacity[self._lanes] = np.round(capacity[self._lanes] * drawn.capacity, 6)
-        if (capacity / speed >= jam).any():  # no such road exists, and the checks say why
+        if (diagrams.high_critical >= diagrams.jam_density).any():  # the checks will refuse it
             return run_plan(Plan(self.day(day)))
         demand = None
         # As events, the factors would be applied anew at every change of a demand profile.
@@ -98,7 +98,7 @@ class Days:
             factors = np.array([drawn.demand * drawn.origins.get(o, 1) for o in self._origins])
             demand = replace(self.plan.demand, rows=self.plan.demand.rows * factors[:, None])
             drawn = replace(drawn, demand=1, origins={})
-        plan = self.plan.varied(lane_diagrams=diagrams, demand=demand)
+        plan = self.plan.varied(diagrams=diagrams, demand=demand)
         plan.scenario = self.scenario.model_copy(update={"events": self._events(drawn)})
         return run_plan(plan)
 

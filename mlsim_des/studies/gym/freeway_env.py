@@ -106,7 +106,7 @@ class FreewayEnv(gymnasium.Env[Vector, Vector]):
 
     def _observe(self) -> Vector:
         plan, road = self._days.plan, road_state(run_of(self.simulation))
-        speeds = self._by_place(road.speed) / self._by_place(plan.lane_diagrams[2])
+        speeds = self._by_place(road.speed) / self._by_place(plan.diagrams.free_speed)
         queues = road.vehicles[plan.layout.origins]
         parts = [
             np.array([self.simulation.tick / plan.grid.steps]),

@@ -151,7 +151,7 @@ def _base_costs(
 
 def _mean_pace(plan: Plan) -> float:
     """Hours for each unit of distance in free flow."""
-    lengths, speeds = plan.lengths[plan.layout.roads], plan.lane_diagrams[2, plan.layout.roads]
+    lengths, speeds = plan.lengths[plan.layout.roads], plan.diagrams.free_speed[plan.layout.roads]
     return float((lengths / speeds).sum() / lengths.sum())
 
 

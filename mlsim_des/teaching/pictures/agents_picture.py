@@ -13,7 +13,7 @@ from mlsim_des.engine.clock import PHASES
 from mlsim_des.engine.inspection import LinkState
 from mlsim_des.engine.inspection.whole_road import road_state
 from mlsim_des.engine.simulation import plan_of, run_of
-from mlsim_des.model.link_model import diagram_outline
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
 from mlsim_des.report import palette
 from mlsim_des.report.marks import shortened
@@ -242,6 +242,6 @@ def _branches(state: LinkState) -> list[tuple[Floats, Floats]]:
     if not state.capacity:
         return [(np.zeros(1), np.zeros(1))] * 2
     diagram = state.capacity, state.free_speed, state.wave_speed, state.jam_density
-    densities, flows = diagram_outline(*diagram)
+    densities, flows = FundamentalDiagram(*diagram).outline()
     gap = int(np.isnan(flows).argmax())
     return [(densities[:gap], flows[:gap]), (densities[gap + 1 :], flows[gap + 1 :])]
