@@ -14,7 +14,7 @@ from mlsim_des.io.output import atomic_file, output_folder
 from mlsim_des.scenario.files.examples import example_files, starter_files
 from mlsim_des.scenario.files.load import load_scenario
 from mlsim_des.scenario.scenario import Scenario
-from mlsim_des.teaching.typed_values import show_value
+from mlsim_des.text.values import in_yaml
 
 KINDS = {
     "scenario": (".yaml", ".yml"),
@@ -106,7 +106,7 @@ class WorkingFolder:
             if isinstance(value, dict) and "table" in value
         }
         Scenario.from_dict({**keys, **tables})  # nothing is written unless it is sound
-        head = [f"{key}: {show_value(value, quoted=True)}" for key, value in keys.items()]
+        head = [f"{key}: {in_yaml(value)}" for key, value in keys.items()]
         path = unused(self.root / "scenario.yaml")
         with atomic_file(path) as temporary:
             temporary.write_text("\n".join(["format: 1", *head, ""]), encoding="utf-8")

@@ -177,8 +177,8 @@ def lane(
 
 def _print_exits(calibration: "ExitCalibration", values: str) -> None:
     from mlsim_des.calibration.data.field_data import listing
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.report.pages.page import Table
+    from mlsim_des.text.tables import print_table
 
     screen, counts, runs = terminal.console(), calibration.counts, calibration.convergence
     read = "vehicles per interval" if values == "counts" else "veh/h (or give --values counts)"
@@ -205,9 +205,9 @@ def _print_exits(calibration: "ExitCalibration", values: str) -> None:
 
 
 def _print_diagrams(calibration: "DiagramCalibration") -> None:
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.report.pages.page import Table
     from mlsim_des.scenario.schema.units import UNITS
+    from mlsim_des.text.tables import print_table
 
     screen, fits, units = terminal.console(), calibration.diagrams, UNITS[calibration.units]
     fields = {"capacity": ",.0f", "free_speed": ".1f", "wave_speed": ".1f", "jam_density": ".0f"}

@@ -53,7 +53,7 @@ def corridor(
     """Build a model of a freeway from its detector files."""
     from mlsim_des.calibration.corridor import corridor_calibration as library
     from mlsim_des.calibration.corridor.corridor_summary import WHICH_FILE
-    from mlsim_des.cli.printing import print_table
+    from mlsim_des.text.tables import print_table
 
     with table_options.mends_as_flags():
         calibration = library.calibrate_corridor(

@@ -43,7 +43,6 @@ def ensemble(
     scheduler: Scheduler = None,
 ) -> None:
     """Run random days, for travel-time reliability and delay with confidence intervals."""
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.io.output import check_output_folder
     from mlsim_des.report.pages.ensemble_page import means_table, reliability_table
     from mlsim_des.scenario.files.load import input_files
@@ -51,6 +50,7 @@ def ensemble(
     from mlsim_des.studies.ensembles.alternatives import load_alternatives
     from mlsim_des.studies.ensembles.findings import FILES, figures_of
     from mlsim_des.studies.sweeps.values import parse_settings
+    from mlsim_des.text.tables import print_table
 
     named, values = load_alternatives(scenarios), parse_settings(settings or [])
     inputs = [file for path in scenarios for file in input_files(path)]

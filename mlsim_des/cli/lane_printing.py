@@ -4,9 +4,9 @@ import pandas as pd
 
 from mlsim_des.calibration.lane.lane_calibration import METHODS, LaneCalibration
 from mlsim_des.cli import terminal
-from mlsim_des.cli.printing import print_table
 from mlsim_des.report.pages.page import Table
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.tables import print_table
 
 
 def print_lane(calibration: LaneCalibration) -> None:

@@ -60,12 +60,12 @@ def optimize(
     scheduler: Scheduler = None,
 ) -> None:
     """Search ranges of hours, prices, rates or targets for the best setting within limits."""
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.io.output import check_output_folder
     from mlsim_des.scenario.files.load import input_files, load_scenario
     from mlsim_des.studies.search import optimize as study
     from mlsim_des.studies.search.optimum import FILES, search_figures
     from mlsim_des.studies.search.ranges import parse_ranges
+    from mlsim_des.text.tables import print_table
 
     base, ranges = load_scenario(scenario), parse_ranges(vary)
     check_output_folder(out, input_files(scenario), FILES)

@@ -3,21 +3,14 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table as RichTable
-from rich.text import Text
-
 from mlsim_des.cli.terminal import console
 from mlsim_des.report import headlines, run_tables
-from mlsim_des.report.blocks import Cell, Table
-from mlsim_des.results.display import PLAIN
+from mlsim_des.text.tables import print_table
 
 if TYPE_CHECKING:
     from mlsim_des.results.comparison import Comparison
 
 _MOST_BOTTLENECKS = 5
-_STYLES = {"better": "cyan", "worse": "yellow", "muted": "dim", "total": "bold"}
 
 
 def print_summary(summary: dict[str, Any], bottlenecks: Sequence[dict[str, Any]] = ()) -> None:
@@ -59,18 +52,3 @@ def print_comparison(comparison: "Comparison") -> None:
         if table.rows:
             screen.print(f"\n{table.title}", style="bold", end="")
             print_table(screen, table)
-
-
-def print_table(screen: Console, table: Table) -> None:
-    shown = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for column, heading in enumerate(table.headings):
-        is_text = column < table.text_columns
-        shown.add_column(Text(heading), justify="left" if is_text else "right", overflow="fold")
-    for index, row in enumerate(table.rows):
-        kind = table.row_classes.get(index, "")
-        cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in row]
-        cells[0] = Cell(f"  {cells[0].text}") if kind == "part" else cells[0]
-        texts = (Text(text.translate(PLAIN), _STYLES.get(tone, "")) for text, tone in cells)
-        shown.add_row(*texts, style=_STYLES.get(kind))
-    screen.print()
-    screen.print(shown)

@@ -41,11 +41,11 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run every combination of some values, for one table, a plot and a page."""
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.io.output import check_output_folder
     from mlsim_des.scenario.files.load import input_files, load_scenario
     from mlsim_des.studies.sweeps import sweep as study
     from mlsim_des.studies.sweeps.values import parse_settings
+    from mlsim_des.text.tables import print_table
 
     base, values = load_scenario(scenario), parse_settings(settings)
     check_output_folder(out, input_files(scenario), study.FILES)

@@ -80,9 +80,9 @@ def validate(
 
 
 def _print_agreement(validation: "Validation") -> None:
-    from mlsim_des.cli.printing import print_table
     from mlsim_des.report.pages.page import Table
     from mlsim_des.scenario.schema.units import UNITS
+    from mlsim_des.text.tables import print_table
 
     summary, screen = validation.summary, terminal.console()
     groups = [group for group in _GROUPS if summary[group]]

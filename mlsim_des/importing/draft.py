@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -15,9 +15,11 @@ from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.times import parse_clock
 from mlsim_des.scenario.files.write import yaml_text
 from mlsim_des.scenario.schema.fields import plain_name
+from mlsim_des.text.values import in_cell
 
 Row = dict[str, Any]
 SCENARIO, NOTES = "scenario.yaml", "import-notes.txt"
+_DIGITS = 7
 _TABLE_FILES = {"corridor": "segments.csv", "demand": "demand.csv", "exits": "exits.csv"}
 _RESERVED = ("mainline", "time", "date", "notes", "remarks", "comments", "description", "all", "na")
 """Names that a scenario or its tables would take for something else."""
@@ -86,10 +88,6 @@ def printable(text: str) -> str:
     return plain_name("".join(char if char.isprintable() else " " for char in text))[:200].strip()
 
 
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
-
-
 def write_drafts(drafts: Mapping[str, Draft], folder: Path) -> None:
     """By file name. Each draft after the first holds only what differs from the first."""
     base = drafts[SCENARIO].keys
@@ -122,16 +120,8 @@ def _changes(base: Mapping[str, Any], other: Mapping[str, Any]) -> dict[str, Any
 def _write_table(rows: list[Row], path: Path) -> None:
     """Columns that are empty throughout are left out."""
     columns = dict.fromkeys(column for row in rows for column in row)
-    cells = {column: [_cell(row.get(column)) for row in rows] for column in columns}
+    cells = {column: [in_cell(row.get(column), _DIGITS) for row in rows] for column in columns}
     write_csv(pd.DataFrame({name: texts for name, texts in cells.items() if any(texts)}), path)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, list):
-        return "; ".join(map(_cell, value))
-    if isinstance(value, float):
-        return f"{value:.6f}".rstrip("0").removesuffix(".")
-    return "" if value is None else str(value)
 
 
 def _notes(drafts: Mapping[str, Draft]) -> str:

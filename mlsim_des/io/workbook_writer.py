@@ -5,33 +5,14 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from io import BytesIO
-from math import isfinite
 from typing import Any, NamedTuple
 
 from mlsim_des.io.output import atomic_file
 from mlsim_des.io.text import AnyPath
+from mlsim_des.text.words import Rounded
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT, _WIDEST_COLUMN = 32_000, 48
-
-
-class Rounded(str):
-    """A number as people read it, which a workbook stores as the number that it is."""
-
-    value: float | None
-    digits: int
-
-
-def number(value: float | None, digits: int = 0, signed: bool = False) -> Rounded:
-    """With thousands separators and a true minus; a dash where there is no value."""
-    if value is None or not isfinite(value):
-        value, text = None, "–"
-    else:
-        value = round(float(value), digits) + 0.0
-        text = f"{value:{'+' if signed and value else ''},.{digits}f}".replace("-", "−")
-    rounded = Rounded(text)
-    rounded.value, rounded.digits = value, digits
-    return rounded
 
 
 class Sheet(NamedTuple):

@@ -1,17 +1,17 @@
 """A comparison in words and tables, for its page, its workbook and the terminal."""
 
-from mlsim_des.io.workbook_writer import number
-from mlsim_des.report.blocks import Cell, Table, Tile
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results import agency, catalogue
 from mlsim_des.results.benefits import BENEFITS
 from mlsim_des.results.comparison import ALL, Comparison, values_of, verdicts_of
-from mlsim_des.results.display import in_unit, whole_percent
+from mlsim_des.results.display import in_unit
 from mlsim_des.results.emissions import fuel_price
 from mlsim_des.results.period import Period
 from mlsim_des.results.responded import CHANGES
-from mlsim_des.results.verdict import Verdict, money, outcome
+from mlsim_des.results.verdict import Verdict, outcome
 from mlsim_des.scenario.schema.costs import Costs
+from mlsim_des.text.tables import Cell, Table, Tile
+from mlsim_des.text.words import money, number, whole_percent
 
 _PARTS = {**GROUP_NAMES, "entry_queues": "Entry queues", ALL: "Total"}
 _TONES = {"gains": "better", "loses": "worse"}

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from mlsim_des.io.workbook_writer import number
-from mlsim_des.report.blocks import Tile
 from mlsim_des.results.agency import FEDERAL_SHARE
-from mlsim_des.results.display import whole_percent
 from mlsim_des.results.results import Results, bottleneck_rows, measures_of
 from mlsim_des.scenario.network.notes import notes
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.tables import Tile
+from mlsim_des.text.words import number, whole_percent
 
 
 def story(results: Results) -> str:

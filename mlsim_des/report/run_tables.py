@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mlsim_des.io.workbook_writer import number
-from mlsim_des.report.blocks import Table
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.display import shown
 from mlsim_des.results.service_level import LEVELS
 from mlsim_des.scenario.schema.controller_base import CONTROLLER_TYPES
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import number
 
 _TOTALS = ("vehicle_distance", "vehicle_hours", "person_hours", "delay_hours")
 

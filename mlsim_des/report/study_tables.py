@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from mlsim_des.io.workbook_writer import number
-from mlsim_des.report.blocks import Cell, Table
 from mlsim_des.results.catalogue import Measure, measure
 from mlsim_des.results.display import shown
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.text.tables import Cell, Table
+from mlsim_des.text.words import number
 
 USUAL = (
     "total_delay_hours",

@@ -5,10 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from mlsim_des.io.times import HOUR, format_clock
-from mlsim_des.io.workbook_writer import Sheet, number
+from mlsim_des.io.workbook_writer import Sheet
 from mlsim_des.model.records import Floats
 from mlsim_des.report import comparison_tables, headlines, marks, run_tables
-from mlsim_des.report.blocks import Cell, Table
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results import catalogue
 from mlsim_des.results.comparison import Comparison
@@ -21,6 +20,8 @@ from mlsim_des.results.segments import mean_speeds, segment_names, summed
 from mlsim_des.results.service_level import LEVELS, service_levels
 from mlsim_des.results.time_space import regroup, thinned
 from mlsim_des.results.travel_time import trip_minutes
+from mlsim_des.text.tables import Cell, Table
+from mlsim_des.text.words import number
 
 MOST_CELLS, MOST_ROWS = 12_000, 5_000
 """Of one sheet. Beyond them times are pooled, or the smallest flows of trips left out."""

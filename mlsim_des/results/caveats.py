@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mlsim_des.io.workbook_writer import number
 from mlsim_des.model.records import ORIGIN
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
+from mlsim_des.text.words import number
 
 
 def left_in_queues(period: Period) -> float:

@@ -19,6 +19,7 @@ from mlsim_des.results.period import Period
 from mlsim_des.results.responded import Responded
 from mlsim_des.results.results import Results, measures_of, period_of, span_of
 from mlsim_des.results.verdict import Verdict, in_words
+from mlsim_des.text.prose import as_html, as_text
 
 TOTALS = {
     "person_hours": ("hours", "person"),
@@ -202,10 +203,10 @@ class Comparison:
         return f"<Comparison of {', '.join(map(repr, self.results))}>"
 
     def __str__(self) -> str:
-        return display.as_text(*self._overview())
+        return as_text(*self._overview())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._overview())
+        return as_html(*self._overview())
 
     def _overview(self) -> tuple[list[str], list[list[str]]]:
         base = self._periods[self._base]

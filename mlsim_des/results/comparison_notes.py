@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
-from mlsim_des.io.workbook_writer import number
 from mlsim_des.results import caveats
 from mlsim_des.results.class_matching import Match, match_classes, people
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.verdict import SAME_WITHIN, Verdict
 from mlsim_des.scenario.network.notes import notes
+from mlsim_des.text.words import number
 
 
 def comparison_notes(verdicts: Mapping[str, Verdict]) -> list[str]:

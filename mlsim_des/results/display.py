@@ -1,20 +1,11 @@
 """Measures as text: what `print` and a notebook show of results and comparisons."""
 
-from collections.abc import Mapping, Sequence
-from html import escape
+from collections.abc import Mapping
 from math import isfinite
 
-from mlsim_des.io.workbook_writer import number
 from mlsim_des.results.catalogue import Measure, measure
 from mlsim_des.scenario.network.plan import Plan
-
-PLAIN = str.maketrans("−–", "--")
-"""A plain hyphen is in every code page, and a spreadsheet reads it as a minus."""
-
-
-def whole_percent(share: float) -> int:
-    """Rounded down, so that 100% means always and 90% has been reached."""
-    return int(100 * share + 1e-9)
+from mlsim_des.text.words import number, whole_percent
 
 
 def in_unit(one: Measure, value: float | None) -> float | None:
@@ -36,23 +27,3 @@ def measure_rows(columns: Mapping[str, Mapping[str, float | None]], plan: Plan) 
         if any(value is not None for value in values):
             rows.append([one.title(plan.units.name), *(shown(one, value) for value in values)])
     return rows
-
-
-def as_text(lines: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    table = (
-        "  ".join([label.ljust(first), *map(str.rjust, cells, widths)]).rstrip().translate(PLAIN)
-        for label, *cells in rows
-        if label or any(cells)
-    )
-    return "\n".join([*lines, "", *table])
-
-
-def as_html(lines: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    def row(tag: str, label: str, *cells: str) -> str:
-        values = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells)
-        return f'<tr><{tag} style="text-align: left">{escape(label)}</{tag}>{values}</tr>'
-
-    head = row("th", *rows[0]) if any(rows[0]) else ""
-    body = "".join(row("td", *cells) for cells in rows[1:])
-    return "".join(f"<p>{escape(line)}</p>" for line in lines) + f"<table>{head}{body}</table>"

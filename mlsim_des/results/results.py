@@ -19,6 +19,7 @@ from mlsim_des.results.summary import summarize
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import ScheduledEvent
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.text.prose import as_html, as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -164,10 +165,10 @@ class Results:
         )
 
     def __str__(self) -> str:
-        return display.as_text(*self._overview())
+        return as_text(*self._overview())
 
     def _repr_html_(self) -> str:
-        return display.as_html(*self._overview())
+        return as_html(*self._overview())
 
     def _overview(self) -> tuple[list[str], list[list[str]]]:
         plan = self._measures.plan

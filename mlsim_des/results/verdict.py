@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mlsim_des.io.workbook_writer import number
 from mlsim_des.results.benefits import hours_elsewhere, yearly_benefits
 from mlsim_des.results.class_matching import like_trips, match_classes, people
 from mlsim_des.results.period import Period
 from mlsim_des.results.responded import Responded
+from mlsim_des.text.words import number
 
 SAME_WITHIN = 0.001
 """A smaller change in time is neither a gain nor a loss."""
@@ -23,13 +23,6 @@ def outcome(before: float, after: float) -> str:
     if abs(after - before) <= SAME_WITHIN * abs(before):
         return "same"
     return "gains" if after < before else "loses"
-
-
-def money(amount: float, currency: str) -> str:
-    """To two figures, since a year is judged from one day."""
-    rounded = float(f"{abs(amount):.2g}")
-    size = f"{rounded / 1e6:,g} million" if rounded >= 1e6 else number(rounded)
-    return f"{size} {currency}"
 
 
 class Verdict:

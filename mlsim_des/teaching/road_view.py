@@ -15,7 +15,7 @@ from mlsim_des.model.records import CRUMB
 from mlsim_des.scenario.events import Incident
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import active_at
-from mlsim_des.teaching.prose import listed
+from mlsim_des.text.words import listed
 
 Span = tuple[float, float]
 """A part of the road, by its distances from the entry."""

@@ -17,6 +17,7 @@ from pydantic import AliasChoices, BaseModel
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io import numbers
 from mlsim_des.scenario.files.load import parse_yaml_value
+from mlsim_des.text.values import SHOWN_DIGITS, in_cell, in_yaml
 
 _TRUTHS = {
     **dict.fromkeys(("yes", "true", "y", "x", "1", "open"), True),
@@ -65,10 +66,10 @@ class Key:
     def show(self, value: Any) -> str:
         """A text that `read` turns back into the value."""
         if isinstance(value, Mapping) and dict in self.kinds and _is_flat(value):
-            return ", ".join(f"{key}: {show_value(entry)}" for key, entry in value.items())
+            return ", ".join(f"{key}: {_typed(entry)}" for key, entry in value.items())
         if isinstance(value, list) and NAMES in self.kinds and str not in self.kinds:
-            return (", ".join(value) or "none") if _is_flat(value) else show_value(value)
-        return show_value(value)
+            return (", ".join(value) or "none") if _is_flat(value) else _typed(value)
+        return _typed(value)
 
 
 NAMES = list[str]
@@ -86,19 +87,9 @@ def _is_flat(entries: Any) -> bool:
     return not any(isinstance(v, dict | list) or "," in str(v) or v in _NONE for v in values)
 
 
-def show_value(value: Any, quoted: bool = False) -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{show_value(k, True)}: {show_value(v, True)}" for k, v in value.items())
-        return "{" + ", ".join(pairs) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(show_value(entry, True) for entry in value) + "]"
-    if isinstance(value, bool):
-        return str(value).lower() if quoted else "yes" if value else "no"
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    if quoted and isinstance(value, str) and not value.isidentifier():
-        return "'" + value.replace("'", "''") + "'"
-    return "" if value is None else str(value)
+def _typed(value: Any) -> str:
+    write = in_yaml if isinstance(value, list | tuple) else in_cell
+    return write(value, SHOWN_DIGITS)
 
 
 @cache

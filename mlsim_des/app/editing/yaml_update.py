@@ -30,7 +30,7 @@ from mlsim_des.scenario.files.write import scenario_yaml
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, names_a_table
-from mlsim_des.teaching.typed_values import show_value
+from mlsim_des.text.values import in_cell
 
 _MOST_INLINE = 600
 """More changed values of profiles than this go into a table."""
@@ -194,12 +194,8 @@ def _write_table(path: Path, section: str, scenario: Scenario) -> None:
         rows = [*accumulate(profile_rows(rows, scenario.start), or_, initial=first)][1:]
     columns = dict.fromkeys(key for row in rows for key in row)
     write_csv(
-        pd.DataFrame({k or "time": [_cell(row.get(k)) for row in rows] for k in columns}), path
+        pd.DataFrame({k or "time": [in_cell(row.get(k)) for row in rows] for k in columns}), path
     )
-
-
-def _cell(value: Any) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else show_value(value)
 
 
 def _first_values(section: str, profiles: Data) -> Data:

@@ -24,7 +24,7 @@ from mlsim_des.engine.simulation import plan_of
 from mlsim_des.teaching.close_up import PHASE_WORDS, CloseUp, Subject
 from mlsim_des.teaching.pictures.agents_picture import draw_agents
 from mlsim_des.teaching.pictures.road_picture import draw_road
-from mlsim_des.teaching.prose import html_of
+from mlsim_des.text.prose import html_of
 
 _BEFORE = "Every link and node is an agent that waits for the clock. Press Next phase to wake them."
 _HOW = "Click a number, a link or a node to have it explained."

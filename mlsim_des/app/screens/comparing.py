@@ -9,9 +9,7 @@ from nicegui import ui
 
 from mlsim_des.app.jobs import Progress
 from mlsim_des.app.screens.screen import Screen, button, sentence
-from mlsim_des.io.workbook_writer import number
 from mlsim_des.report import comparison_tables, palette
-from mlsim_des.report.blocks import Tile
 from mlsim_des.report.pages import contour_data
 from mlsim_des.report.pages.page import Block, Text, Tiles, render_blocks
 from mlsim_des.report.writing import write_report, write_workbook
@@ -23,6 +21,8 @@ from mlsim_des.results.results import measures_of, period_of
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.time_space import coarse_field, difference_fields
 from mlsim_des.results.verdict import outcome
+from mlsim_des.text.tables import Tile
+from mlsim_des.text.words import number
 
 HEADLINES = (
     "total_person_hours",

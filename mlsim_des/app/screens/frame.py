@@ -15,7 +15,7 @@ from mlsim_des.app.screens.what_if_screen import WhatIfScreen
 from mlsim_des.app.workspace import Workspace
 from mlsim_des.errors import ScenarioError
 from mlsim_des.report import palette
-from mlsim_des.teaching.prose import listed
+from mlsim_des.text.words import listed
 
 SCREENS: dict[str, type[Screen]] = {
     "Start": StartScreen,

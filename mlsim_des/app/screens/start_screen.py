@@ -11,7 +11,7 @@ from mlsim_des.app.screens.screen import Screen, bar, button, card, refuse, sele
 from mlsim_des.app.working_folder import KINDS, example_titles, unused
 from mlsim_des.importing.importer import import_road, list_roads
 from mlsim_des.limits import TABLE_BYTES
-from mlsim_des.teaching.prose import listed
+from mlsim_des.text.words import listed
 
 _TABLES = {
     "corridor": ("Segments", ("segment", "corridor", "road"), {}),

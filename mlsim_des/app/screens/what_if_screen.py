@@ -29,7 +29,7 @@ from mlsim_des.report.pages.page import Block, Text
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results.results import measures_of
 from mlsim_des.results.strips import lay_out_strips
-from mlsim_des.teaching.prose import listed
+from mlsim_des.text.words import listed
 
 RUNNING = "Running the day"
 _HOURS_STEP = 300

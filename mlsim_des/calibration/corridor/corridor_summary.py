@@ -7,9 +7,9 @@ from math import isnan
 import pandas as pd
 
 from mlsim_des.errors import plural
-from mlsim_des.io.workbook_writer import number
-from mlsim_des.report.blocks import Table
 from mlsim_des.scenario.schema.units import Units
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import number
 
 REPLAYED, USUAL, BASELINE = "replayed", "usual day", "mean of the other days"
 COUNTED = "usual day on the day's counts"

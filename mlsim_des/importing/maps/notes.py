@@ -5,12 +5,13 @@ from itertools import groupby
 from typing import Any
 
 from mlsim_des.errors import plural
-from mlsim_des.importing.draft import Row, listed
+from mlsim_des.importing.draft import Row
 from mlsim_des.importing.maps.graph import Policy, RoadMap
 from mlsim_des.importing.maps.junctions import Junction
 from mlsim_des.importing.maps.segmenting import STEP_SECONDS, Stretch
 from mlsim_des.importing.maps.tracer import Trace
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.words import listed
 
 # By kind: the words for a row of the table, and the sentence about all such rows.
 _GUESSES = {

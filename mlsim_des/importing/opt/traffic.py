@@ -5,11 +5,12 @@ from collections.abc import Callable
 from math import floor
 from typing import Any
 
-from mlsim_des.importing.draft import Draft, Names, Row, listed
+from mlsim_des.importing.draft import Draft, Names, Row
 from mlsim_des.importing.opt.elements import Element
 from mlsim_des.importing.opt.road import OptLink
 from mlsim_des.io.times import format_clock
 from mlsim_des.limits import CLASSES, SCENARIO_TABLE_CELLS
+from mlsim_des.text.words import listed
 
 EXIT_FLOW_TYPES = ("linkflow", "frflow")
 

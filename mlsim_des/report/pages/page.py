@@ -19,10 +19,10 @@ from markupsafe import Markup
 from mlsim_des import __version__
 from mlsim_des.io.output import atomic_file
 from mlsim_des.io.text import AnyPath
-from mlsim_des.io.workbook_writer import number as number
-from mlsim_des.report.blocks import Cell as Cell
-from mlsim_des.report.blocks import Table as Table
-from mlsim_des.report.blocks import Tile as Tile
+from mlsim_des.text.tables import Cell as Cell
+from mlsim_des.text.tables import Table as Table
+from mlsim_des.text.tables import Tile as Tile
+from mlsim_des.text.words import number as number
 
 if TYPE_CHECKING:
     import pandas as pd

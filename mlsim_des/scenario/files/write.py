@@ -1,9 +1,7 @@
 """Writes scenarios as YAML."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 from typing import Any
 
 from mlsim_des.io.output import atomic_file
@@ -11,11 +9,9 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.limits import YAML_BYTES, YAML_VALUES
 from mlsim_des.scenario.network.defaults import with_defaults
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.text.values import in_yaml
 
 _WIDTH = 100
-_BARE = re.compile(r"[A-Za-z_][\w.-]*(?: [\w.-]+)*|\d+(?:s|min|h)", re.ASCII)
-# YAML 1.1 readers take the later ones for booleans too.
-_RESERVED = frozenset({"null", "true", "false", "yes", "no", "on", "off", "y", "n"})
 
 
 def save_scenario(scenario: Scenario, path: AnyPath, inputs: Iterable[AnyPath] = ()) -> None:
@@ -64,7 +60,7 @@ def _entry(lead: str, value: Any, indent: str) -> Iterator[str]:
     nested = isinstance(value, dict | list) and bool(value)
     inner = (value.values() if isinstance(value, dict) else value) if nested else ()
     flat = not any(isinstance(entry, dict | list) for entry in inner)
-    line = f"{indent}{lead} {_flow(value)}"
+    line = f"{indent}{lead} {in_yaml(value)}"
     if not nested or (len(line) <= _WIDTH and (flat or indent)) or (flat and lead == "-"):
         yield line
     elif flat and indent:
@@ -85,7 +81,7 @@ def _entry(lead: str, value: Any, indent: str) -> Iterator[str]:
         lines = [
             line
             for key, entry in value.items()
-            for line in _entry(f"{_flow(key)}:", entry, indent + "  ")
+            for line in _entry(f"{in_yaml(key)}:", entry, indent + "  ")
         ]
         yield f"{indent}- {lines.pop(0).lstrip()}" if lead == "-" else indent + lead
         yield from lines
@@ -93,23 +89,5 @@ def _entry(lead: str, value: Any, indent: str) -> Iterator[str]:
 
 def _items(value: dict[str, Any] | list[Any]) -> list[str]:
     if isinstance(value, dict):
-        return [f"{_flow(key)}: {_flow(entry)}" for key, entry in value.items()]
-    return [_flow(entry) for entry in value]
-
-
-def _flow(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(_items(value)) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(_items(list(value))) + "]"
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
-    return _quoted(value) if isinstance(value, str) else json.dumps(value)
-
-
-@lru_cache(maxsize=4096)
-def _quoted(value: str) -> str:
-    if _BARE.fullmatch(value) and value.lower() not in _RESERVED:
-        return value
-    quoted = json.dumps(value, ensure_ascii=False)
-    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in quoted)
+        return [f"{in_yaml(key)}: {in_yaml(entry)}" for key, entry in value.items()]
+    return [in_yaml(entry) for entry in value]

@@ -14,7 +14,6 @@ from mlsim_des.report.pages.ensemble_charts import SHARES, EnsembleFigures
 from mlsim_des.report.pages.ensemble_page import ensemble_page, means_table
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.study_tables import plain_rows
-from mlsim_des.results.display import as_html, as_text
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.ensembles import ensemble_tables as tables
@@ -29,6 +28,7 @@ from mlsim_des.studies.running.runs_table import (
     study_notes,
     write_table,
 )
+from mlsim_des.text.prose import as_html, as_text
 
 FORMAT = 1
 TABLES = ("runs", "summary", "reliability", "travel_times", "incidents")

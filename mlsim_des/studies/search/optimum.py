@@ -12,7 +12,6 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.pages.search_page import BASE, BEST, SearchFigures, search_page
 from mlsim_des.report.study_tables import Settings, plain_rows
-from mlsim_des.results.display import as_html, as_text
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.scenario.network.plan import Plan
@@ -22,6 +21,7 @@ from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.search.goal import Goal
 from mlsim_des.studies.sweeps.grid import Grid, Point
 from mlsim_des.studies.sweeps.keys import short_keys
+from mlsim_des.text.prose import as_html, as_text
 
 FILES = ("best.yaml", "runs.csv", "summary.csv", "report.html")
 

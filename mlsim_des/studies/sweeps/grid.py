@@ -14,7 +14,8 @@ from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.tables.extends import names_a_table
 from mlsim_des.scenario.tables.inline import inline_tables
 from mlsim_des.studies.sweeps.keys import Time, WindowEnd, find_paths, short_keys, window_ends
-from mlsim_des.studies.sweeps.values import is_number, label, plain
+from mlsim_des.studies.sweeps.values import is_number, plain
+from mlsim_des.text.values import label
 
 Point = tuple[int, ...]
 """For each key, the position of one of its values."""

@@ -14,7 +14,6 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.pages.sweep_page import sweep_page
 from mlsim_des.report.study_tables import Settings, plain_rows
-from mlsim_des.results.display import as_html, as_text
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
@@ -24,6 +23,7 @@ from mlsim_des.studies.running.journal import identity
 from mlsim_des.studies.running.runner import Runner, whole_number
 from mlsim_des.studies.sweeps.grid import Grid, Point
 from mlsim_des.studies.sweeps.keys import short_keys
+from mlsim_des.text.prose import as_html, as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

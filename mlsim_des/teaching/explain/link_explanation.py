@@ -14,7 +14,9 @@ from mlsim_des.teaching.explain.node_explanation import limit_words
 from mlsim_des.teaching.explain.offers import demand_reason, offers_capacity, supply_reason
 from mlsim_des.teaching.explain.queue_head import bottleneck, most_held
 from mlsim_des.teaching.explain.step import Step, event_sentence
-from mlsim_des.teaching.prose import Block, Heading, Prose, Table, amount, listed
+from mlsim_des.text.prose import Block, Heading, Prose
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import amount, listed
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,7 +102,7 @@ def _exchange(step: Step, link: int, sent: LinkStep) -> Table:
         limit = f"{limit_words(held)}, at node {node}" if held else "its demand"
         rows.append(["demand", amount(sent.demand), demand_reason(step, link)])
         rows.append(["outflow", amount(sent.flow_out), limit])
-    return Table(["", "veh/h", "set by"], rows, "<><")
+    return Table(["", "veh/h", "set by"], rows, align="<><")
 
 
 def _queue_head(step: Step, link: int, head: int) -> str:

@@ -10,7 +10,9 @@ from mlsim_des.teaching.explain.movement_limits import FifoBlock, Movement, move
 from mlsim_des.teaching.explain.offers import demand_reason, supply_reason
 from mlsim_des.teaching.explain.split_explanation import SplitRatio, split_blocks, split_ratios
 from mlsim_des.teaching.explain.step import VISIBLE, Step, event_sentence
-from mlsim_des.teaching.prose import Block, Heading, Prose, Table, amount, listed, percent
+from mlsim_des.text.prose import Block, Heading, Prose
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import amount, listed, percent
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +71,7 @@ def _offers(step: Step, index: int, node: NodeState) -> Iterator[Block]:
         [name, "supply", amount(supply), supply_reason(step, link)]
         for name, link, supply in zip(node.outputs, outputs, node.supply, strict=True)
     ]
-    yield Table(["link", "sent", "veh/h", "set by"], rows, "<<><")
+    yield Table(["link", "sent", "veh/h", "set by"], rows, align="<<><")
     for link in inputs:
         if link in step.layout.origins and (meter := step.control_of(link)):
             yield f"Meter: {meter.sentence}"
@@ -80,7 +82,7 @@ def _flows(step: Step, node: NodeState, moves: list[Movement]) -> Iterator[Block
         [move.input, move.output, amount(move.demand), amount(move.flow), limit_words(move)]
         for move in moves
     ]
-    yield Table(["from", "to", "demand", "flow", "limited by"], rows, "<<>><")
+    yield Table(["from", "to", "demand", "flow", "limited by"], rows, align="<<>><")
     if all(move.limit == "demand" for move in moves):
         yield "Every output had room, so all the demand passed."
     for output in node.outputs:

@@ -4,7 +4,7 @@ from mlsim_des.engine.inspection import link_state
 from mlsim_des.engine.inspection.link_step import link_step
 from mlsim_des.engine.inspection.whole_road import entry_queues
 from mlsim_des.teaching.explain.step import VISIBLE, Step, cite
-from mlsim_des.teaching.prose import amount, listed
+from mlsim_des.text.words import amount, listed
 
 
 def demand_reason(step: Step, link: int) -> str:

@@ -9,7 +9,9 @@ from mlsim_des.engine.inspection import NodeState
 from mlsim_des.engine.inspection.node_state import split_rules
 from mlsim_des.model.records import NEXT_EXIT, THROUGH
 from mlsim_des.teaching.explain.step import VISIBLE, Step, cite
-from mlsim_des.teaching.prose import Block, Table, amount, listed, percent
+from mlsim_des.text.prose import Block
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import amount, listed, percent
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def split_blocks(step: Step, node: NodeState, ratios: list[SplitRatio]) -> Itera
         causes.setdefault((split.rule, about), []).append(split)
     headings = ["from", "class", "veh/h", *(f"to {name}" for name in node.outputs)]
     yield Table(
-        headings, [[*key, *row] for key, row in rows.items()], "<<>" + "<" * len(node.outputs)
+        headings, [[*key, *row] for key, row in rows.items()], align="<<>" + "<" * len(node.outputs)
     )
     for (rule, _), splits in causes.items():
         if sentence := _cause(step, node, rule, splits):

@@ -4,7 +4,7 @@ from mlsim_des.engine.inspection.whole_road import Control, control_of, road_sta
 from mlsim_des.engine.simulation import Simulation, run_of
 from mlsim_des.errors import ScenarioError
 from mlsim_des.scenario.network.timeline import ScheduledEvent, active_at
-from mlsim_des.teaching.prose import listed
+from mlsim_des.text.words import listed
 
 VISIBLE = 0.05
 """A flow below this many veh/h is left out of the words, though not out of the data."""

@@ -15,8 +15,10 @@ from mlsim_des.teaching.close_up import PHASE_WORDS, CloseUp
 from mlsim_des.teaching.explain import explain_link, explain_node
 from mlsim_des.teaching.pictures.agents_picture import draw_agents
 from mlsim_des.teaching.pictures.road_picture import draw_road
-from mlsim_des.teaching.prose import amount, escaped, html_of, listed
 from mlsim_des.teaching.road_view import road_view
+from mlsim_des.text.prose import html_of
+from mlsim_des.text.tables import escaped
+from mlsim_des.text.words import amount, listed
 
 POLICY_SWITCH = "policy switch"
 """The name of the events that the switch makes, by which it finds its own position again."""

@@ -19,8 +19,8 @@ from mlsim_des.report import palette
 from mlsim_des.report.marks import shortened
 from mlsim_des.teaching.close_up import MOST_NODES, CloseUp, Sent, Subject, neighbourhood
 from mlsim_des.teaching.pictures.svg import LETTER, Colours, box, line, picture, tag, text
-from mlsim_des.teaching.prose import amount
 from mlsim_des.teaching.road_view import waiting_at
+from mlsim_des.text.words import amount
 
 CLOCK, ROW, LINK, NODE, GAP = 74, 142, 108, 20, 64
 """Pixels: the clock's height, a row's and a link's, a node's width, and the least for an arrow."""

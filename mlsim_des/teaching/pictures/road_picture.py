@@ -14,8 +14,8 @@ from mlsim_des.report import palette
 from mlsim_des.report.marks import shortened
 from mlsim_des.results.segments import segment_names
 from mlsim_des.teaching.pictures.svg import LETTER, Colours, box, line, picture, tag, text
-from mlsim_des.teaching.prose import amount
 from mlsim_des.teaching.road_view import Band, Cell, Ramp, RoadView, Span, road_view
+from mlsim_des.text.words import amount
 
 LEFT, RIGHT = 62, 22
 LANE, BUFFER, NAMES, RAMPS, KEY = 17, 6, 20, 76, 22

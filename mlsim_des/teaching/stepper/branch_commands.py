@@ -10,8 +10,9 @@ from mlsim_des.engine.simulation import EngineName, Simulation, plan_of
 from mlsim_des.errors import ScenarioError, unknown
 from mlsim_des.io.output import check_output_folder
 from mlsim_des.scenario.files.write import save_scenario
-from mlsim_des.teaching.prose import Table, amount
 from mlsim_des.teaching.stepper.session import Command, Session
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import amount
 
 if TYPE_CHECKING:
     from mlsim_des.results import Results
@@ -78,7 +79,7 @@ def compare(session: Session, file: str | None = None) -> None:
             ]
         )
     headings = ["", "branch", "now at", "delay veh-h", "change", "person-h", "longest queue"]
-    session.screen.print(Table(headings, rows, "<<<>>>>"))
+    session.screen.print(Table(headings, rows, align="<<<>>>>"))
     session.say("Each is run to its end on a copy. Delay includes the queues to enter.", "dim")
     if file:
         from mlsim_des.results.comparison import Comparison

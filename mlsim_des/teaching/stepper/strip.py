@@ -7,8 +7,8 @@ from rich.text import Text
 
 from mlsim_des.engine.simulation import Simulation, plan_of
 from mlsim_des.teaching import agenda
-from mlsim_des.teaching.prose import amount
 from mlsim_des.teaching.road_view import Band, Cell, Ramp, Span, road_view
+from mlsim_des.text.words import amount
 
 MARGIN = 9
 # The shade darkens as the colour reddens, so that the strip reads without colour too.

@@ -6,10 +6,11 @@ from mlsim_des.engine.simulation import plan_of
 from mlsim_des.errors import ScenarioError
 from mlsim_des.teaching import agenda
 from mlsim_des.teaching.explain import explain_link, explain_node
-from mlsim_des.teaching.prose import Table, amount
 from mlsim_des.teaching.road_view import road_view
 from mlsim_des.teaching.stepper import strip
 from mlsim_des.teaching.stepper.session import Command, Session
+from mlsim_des.text.tables import Table
+from mlsim_des.text.words import amount
 
 _MOST_MESSAGES = 24
 
@@ -52,7 +53,7 @@ def state(session: Session, *words: str) -> None:
     ]
     headings = ["segment", "group", "lanes", units.speed, units.density, "veh/h in", "out", ""]
     if rows:
-        session.screen.print(Table(headings, rows, "<<>>>>><"))
+        session.screen.print(Table(headings, rows, align="<<>>>>><"))
     rows = [
         [
             *(r.name, "off" if r.is_exit else "on", amount(r.flow)),
@@ -63,7 +64,7 @@ def state(session: Session, *words: str) -> None:
         if r.name in names or (not names and start - 1e-9 <= r.position <= end + 1e-9)
     ]
     if rows:
-        session.screen.print(Table(["ramp", "", "veh/h", "queue", ""], rows, "<<>><"))
+        session.screen.print(Table(["ramp", "", "veh/h", "queue", ""], rows, align="<<>><"))
 
 
 def _is_cell(session: Session, name: str) -> bool:
@@ -124,7 +125,7 @@ def events(session: Session) -> None:
         for placed in sim.events
     ]
     if rows:
-        session.screen.print(Table(["", "from", "until", "", "event"], rows, "><<<<"))
+        session.screen.print(Table(["", "from", "until", "", "event"], rows, align="><<<<"))
     else:
         session.say("There are no events. To add one, see: help incident")
     if hours := sim.scenario.managed_lane.hours:
@@ -161,7 +162,7 @@ def messages(session: Session, count: str = str(_MOST_MESSAGES)) -> None:
     if latest.empty:
         session.say("No message has been sent yet. Take a step.")
     else:
-        session.screen.print(Table(list(latest.columns), latest.to_numpy().tolist(), "<" * 6))
+        session.screen.print(Table(list(latest.columns), latest.to_numpy().tolist(), align="<" * 6))
 
 
 def print_messages(session: Session, new: int) -> None:

@@ -1,0 +1,1 @@
+"""From numbers, values and tables to text. It knows nothing of traffic."""
