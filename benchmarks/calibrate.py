@@ -14,7 +14,7 @@ import pandas as pd
 from validate import print_agreement
 
 import mlsim_des as ml
-from mlsim_des.calibration.diagrams.station_fit import SLOW, Fit
+from mlsim_des.calibration.diagrams.station import SLOW, Fit
 from mlsim_des.scenario.network import defaults
 
 SEEDS = 20

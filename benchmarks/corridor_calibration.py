@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import mlsim_des as ml
-from mlsim_des.calibration.corridor.corridor_calibration import MAX_RUNS, calibrate_corridor
+from mlsim_des.calibration.corridor.calibration import MAX_RUNS, calibrate_corridor
 from mlsim_des.calibration.corridor.prediction import predict
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

@@ -23,8 +23,8 @@ from typing import NamedTuple
 from timing import best_times
 
 import mlsim_des as ml
-from mlsim_des.studies.ensembles.day_job import RunDay
 from mlsim_des.studies.ensembles.days import Days
+from mlsim_des.studies.ensembles.ensemble import RunDay
 from mlsim_des.studies.running.job import attempt
 from mlsim_des.studies.running.journal import Journal, identity
 

@@ -1,15 +1,15 @@
 # The public names, listed once. Each is imported when it is first used.
 from .app import serve_app as serve_app
-from .calibration.corridor.corridor_calibration import CorridorCalibration as CorridorCalibration
-from .calibration.corridor.corridor_calibration import calibrate_corridor as calibrate_corridor
+from .calibration.corridor.calibration import CorridorCalibration as CorridorCalibration
+from .calibration.corridor.calibration import calibrate_corridor as calibrate_corridor
 from .calibration.corridor.prediction import Prediction as Prediction
 from .calibration.corridor.prediction import predict as predict
-from .calibration.diagrams.diagram_calibration import DiagramCalibration as DiagramCalibration
-from .calibration.diagrams.diagram_calibration import calibrate_diagrams as calibrate_diagrams
+from .calibration.diagrams.calibration import DiagramCalibration as DiagramCalibration
+from .calibration.diagrams.calibration import calibrate_diagrams as calibrate_diagrams
 from .calibration.exits.exit_calibration import ExitCalibration as ExitCalibration
 from .calibration.exits.exit_calibration import calibrate_exits as calibrate_exits
-from .calibration.lane.lane_calibration import LaneCalibration as LaneCalibration
-from .calibration.lane.lane_calibration import calibrate_lane as calibrate_lane
+from .calibration.lane.calibration import LaneCalibration as LaneCalibration
+from .calibration.lane.calibration import calibrate_lane as calibrate_lane
 from .calibration.validation.validate import Validation as Validation
 from .calibration.validation.validate import validate as validate
 from .engine.agents.own_models import LaneChoice as LaneChoice

@@ -11,7 +11,7 @@ from mlsim_des.cli.terminal import ScenarioFile
 from mlsim_des.errors import plural
 
 if TYPE_CHECKING:
-    from mlsim_des.calibration.diagrams.diagram_calibration import DiagramCalibration
+    from mlsim_des.calibration.diagrams.calibration import DiagramCalibration
     from mlsim_des.calibration.exits.exit_calibration import ExitCalibration
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")]
@@ -99,7 +99,7 @@ def diagrams(
     decimal: table_options.Decimal = None,
 ) -> None:
     """Fit a fundamental diagram to each detector station."""
-    from mlsim_des.calibration.diagrams.diagram_calibration import FILES, calibrate_diagrams
+    from mlsim_des.calibration.diagrams.calibration import FILES, calibrate_diagrams
     from mlsim_des.io.output import check_output_folder
     from mlsim_des.scenario.files.load import input_files, load_scenario
 
@@ -153,7 +153,7 @@ def lane(
     decimal: table_options.Decimal = None,
 ) -> None:
     """Fit friction and the use of a managed lane to paired flows, times and prices."""
-    from mlsim_des.calibration.lane.lane_calibration import FILES, calibrate_lane
+    from mlsim_des.calibration.lane.calibration import FILES, calibrate_lane
     from mlsim_des.cli.lane_printing import print_lane
     from mlsim_des.io.output import check_output_folder
 

@@ -51,8 +51,8 @@ def corridor(
     decimal: table_options.Decimal = None,
 ) -> None:
     """Build a model of a freeway from its detector files."""
-    from mlsim_des.calibration.corridor import corridor_calibration as library
-    from mlsim_des.calibration.corridor.corridor_summary import WHICH_FILE
+    from mlsim_des.calibration.corridor import calibration as library
+    from mlsim_des.calibration.corridor.summary import WHICH_FILE
     from mlsim_des.text.tables import print_table
 
     with table_options.mends_as_flags():

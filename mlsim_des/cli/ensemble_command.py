@@ -47,7 +47,7 @@ def ensemble(
     from mlsim_des.report.pages.ensemble_page import means_table, reliability_table
     from mlsim_des.scenario.files.load import input_files
     from mlsim_des.studies.ensembles import ensemble as study
-    from mlsim_des.studies.ensembles.alternatives import load_alternatives
+    from mlsim_des.studies.ensembles.ensemble import load_alternatives
     from mlsim_des.studies.ensembles.findings import FILES, figures_of
     from mlsim_des.studies.sweeps.values import parse_settings
     from mlsim_des.text.tables import print_table

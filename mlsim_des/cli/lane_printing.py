@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mlsim_des.calibration.lane.lane_calibration import METHODS, LaneCalibration
+from mlsim_des.calibration.lane.calibration import METHODS, LaneCalibration
 from mlsim_des.cli import terminal
 from mlsim_des.report.pages.page import Table
 from mlsim_des.scenario.schema.units import UNITS

@@ -11,7 +11,7 @@ from simulated_stations import DATES, day_run, samples, station_table
 from typer.testing import CliRunner
 
 import mlsim_des as ml
-from mlsim_des.calibration.corridor.corridor_calibration import calibrate_corridor
+from mlsim_des.calibration.corridor.calibration import calibrate_corridor
 from mlsim_des.calibration.corridor.prediction import predict
 from mlsim_des.cli import app
 

@@ -6,15 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlsim_des as ml
+from mlsim_des.calibration.corridor.balance import balance_flows
 from mlsim_des.calibration.corridor.day_model import DayModel
 from mlsim_des.calibration.corridor.day_scores import day_scores, measured
 from mlsim_des.calibration.corridor.entry_counts import EntryCounter, demand_from_counts
-from mlsim_des.calibration.corridor.flow_balance import balance_flows
-from mlsim_des.calibration.corridor.placed_road import given_road
-from mlsim_des.calibration.corridor.queue_heads import queue_heads
 from mlsim_des.calibration.corridor.readings import take_readings
-from mlsim_des.calibration.corridor.road_values import first_values
-from mlsim_des.calibration.corridor.station_road import road_from_stations
+from mlsim_des.calibration.corridor.road import given_road, road_from_stations
+from mlsim_des.calibration.corridor.road_values import first_values, queue_heads
 from mlsim_des.calibration.corridor.usual_fit import UsualFit
 from mlsim_des.calibration.data.detectors import Detectors, Station
 from mlsim_des.engine.run import run_plan

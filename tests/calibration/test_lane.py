@@ -7,7 +7,7 @@ from scipy.stats import lognorm
 from typer.testing import CliRunner
 
 import mlsim_des as ml
-from mlsim_des.calibration.lane.lane_calibration import calibrate_lane
+from mlsim_des.calibration.lane.calibration import calibrate_lane
 from mlsim_des.cli import app
 
 FRICTION, FREE_SHARE = 0.4, 0.08

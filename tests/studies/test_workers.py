@@ -13,8 +13,8 @@ import pytest
 
 import mlsim_des as ml
 from mlsim_des.engine.run import Run
-from mlsim_des.studies.ensembles.day_job import RunDay
 from mlsim_des.studies.ensembles.days import Days
+from mlsim_des.studies.ensembles.ensemble import RunDay
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.local import local_pool, usable_cores
 

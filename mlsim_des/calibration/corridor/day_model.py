@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.flow_balance import Balance
-from mlsim_des.calibration.corridor.placed_road import PlacedRoad
+from mlsim_des.calibration.corridor.balance import Balance
 from mlsim_des.calibration.corridor.readings import Periods, Readings
+from mlsim_des.calibration.corridor.road import PlacedRoad
 from mlsim_des.calibration.corridor.road_values import RoadValues, within_hours
 from mlsim_des.io.times import format_duration
 from mlsim_des.model.records import Floats

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from mlsim_des.calibration.corridor.corridor_calibration import FORMAT, RECORD, SCENARIO, STATIONS
+from mlsim_des.calibration.corridor.calibration import FORMAT, RECORD, SCENARIO, STATIONS
 from mlsim_des.calibration.corridor.day_model import profiles
 from mlsim_des.calibration.corridor.entry_counts import EntryCounter, demand_from_counts
 from mlsim_des.calibration.corridor.readings import Periods, known_mean, period_flows

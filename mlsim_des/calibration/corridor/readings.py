@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mlsim_des.calibration.corridor.placed_road import PlacedRoad
+from mlsim_des.calibration.corridor.road import PlacedRoad
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.times import HOUR, format_clock, format_duration

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsim_des.calibration.data.detectors import Mask
-from mlsim_des.calibration.diagrams.station_samples import StationSamples
 from mlsim_des.model.records import Floats
 
 WAVE_SPEEDS = (5, 30)
@@ -44,15 +43,18 @@ class Queues(NamedTuple):
     """The relative standard deviation of one sample's flow about the branch."""
 
     @classmethod
-    def of(cls, station: StationSamples, queued: Mask) -> "Queues":
-        before, after = station.beside(station.speed)
+    def of(
+        cls, flow: Floats, speed: Floats, around: tuple[Floats, Floats], queued: Mask
+    ) -> "Queues":
+        """`around` has the speeds just before and just after each sample."""
+        before, after = around
         steady = queued & (before < _STEADY * after) & (after < _STEADY * before)
         rows = np.flatnonzero(steady if steady.sum() > queued.sum() / 2 else queued)
-        kept, scatter = _inliers(station.flow[rows], station.speed[rows])
+        kept, scatter = _inliers(flow[rows], speed[rows])
         rows = rows[kept]
         bands = np.floor(np.log((before + after)[rows]) / np.log(_BAND))
         group, size = np.unique(bands, return_inverse=True, return_counts=True)[1:]
-        sums = (np.bincount(group, values[rows]) for values in (station.density, station.flow))
+        sums = (np.bincount(group, values) for values in (flow[rows] / speed[rows], flow[rows]))
         queues = cls(next(sums) / size, next(sums) / size, size.astype(float), scatter)
         return queues.only(size >= min(3, np.median(size)))
 

@@ -1,4 +1,4 @@
-"""Every station's fit and verdict, and the table of them."""
+"""Every station's fit and verdict, and the friction between stations that stand side by side."""
 
 from dataclasses import dataclass, field
 from math import isnan, nan
@@ -6,12 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.calibration.data.verdicts import CAPACITIES, FREE_SPEEDS, LEAST_SAMPLES, Verdict
-from mlsim_des.calibration.diagrams import friction_fit as friction
-from mlsim_des.calibration.diagrams.station_fit import LEAST_QUEUED, Fit, fit_station
-from mlsim_des.calibration.diagrams.station_samples import StationSamples
+from mlsim_des.calibration.diagrams.station import (
+    LEAST_QUEUED,
+    Fit,
+    StationSamples,
+    fit_station,
+    queued_samples,
+)
 from mlsim_des.model.records import Floats
+from mlsim_des.scenario.network.defaults import GP_CAPACITY
 from mlsim_des.scenario.schema.units import Units
+
+_SAME_PLACE_MILES = 0.1
 
 
 @dataclass
@@ -53,7 +61,7 @@ class Finding:
             "free_speed": round(fit.free_speed * mile, 2),
             "wave_speed": round(fit.wave_speed * mile, 2),
             "jam_density": round(fit.jam_density / mile, 2),
-            "friction": round(friction.friction_from(self.friction_samples), 3),
+            "friction": round(friction_from(self.friction_samples), 3),
             **dict(zip(("status", "reason"), self.verdict, strict=True)),
             "highest_flow": round(self.fit.highest_flow, 0),
             "samples": int(station.usable.sum()),
@@ -77,17 +85,17 @@ def survey(judged: dict[StationSamples, Verdict], units: Units) -> list[Finding]
     # A GP station that miscounts still measures speeds.
     partners = [s for s in found if judged[s].use_speed and found[s].fit.free_speed > 0]
     for station in (s for s in judged if s.lane_group != "gp"):
-        if (gp := friction.partner(station, partners)) is None:
+        if (gp := partner(station, partners)) is None:
             found[station] = _examine(station, station, judged[station], units)
             continue
         # Under friction a full lane sits at its critical density: noise must not make it a queue.
-        slowed = friction.under_friction(station, gp, found[gp].fit, margin=1.3)
+        slowed = under_friction(station, gp, found[gp].fit, margin=1.3)
         finding = found[station] = _examine(
             station, station.without(slowed), judged[station], units
         )
         if not finding.fault:
             speed = finding.fit.free_speed
-            finding.friction_samples = friction.friction_samples(station, speed, gp, found[gp].fit)
+            finding.friction_samples = friction_samples(station, speed, gp, found[gp].fit)
     return [found[station] for station in judged]
 
 
@@ -115,3 +123,42 @@ def _fault_in_fit(station: StationSamples, fit: Fit, units: Units) -> str:
     if station.lane_group == "gp" and fit.capacity < CAPACITIES[0]:
         return f"it queues at only {fit.capacity:,.0f} veh/h a lane: is a lane not counted?"
     return ""
+
+
+def partner(managed: StationSamples, gp_stations: list[StationSamples]) -> StationSamples | None:
+    """The GP station of the same name, or else at the same postmile or on the same segment."""
+
+    def apart(station: StationSamples) -> float:
+        return abs(station.postmile - managed.postmile)
+
+    gp_stations = [station for station in gp_stations if station.direction == managed.direction]
+    named = [station for station in gp_stations if station.name == managed.name]
+    near = sorted((s for s in gp_stations if apart(s) <= _SAME_PLACE_MILES), key=apart)
+    along = [s for s in gp_stations if managed.segment and s.segment == managed.segment]
+    return next(iter(named + near + along), None)
+
+
+def under_friction(
+    managed: StationSamples, gp: StationSamples, gp_fit: Fit, margin: float = 1
+) -> Mask:
+    """The samples in which the GP lanes are slow and the managed lane has no queue of its own.
+
+    It has one above `margin` times the GP lanes' critical density.
+    """
+    critical = np.nan_to_num(gp_fit.capacity, nan=GP_CAPACITY) / gp_fit.free_speed
+    slow_beside = gp.at(gp.speed, managed.time) < 0.9 * gp_fit.free_speed
+    return np.asarray(slow_beside & (managed.density < margin * critical))
+
+
+def friction_samples(
+    managed: StationSamples, free_speed: float, gp: StationSamples, gp_fit: Fit
+) -> Floats:
+    """σ = (v - v̂) / (v - u) of equation 4.3, for each sample beside a GP queue."""
+    queued = gp.at(queued_samples(gp, gp_fit.free_speed).astype(float), managed.time) == 1
+    gap = free_speed - gp.at(gp.speed, managed.time)
+    used = queued & under_friction(managed, gp, gp_fit) & (gap > 0.2 * free_speed)
+    return np.asarray((free_speed - managed.speed[used]) / gap[used])
+
+
+def friction_from(samples: Floats) -> float:
+    return float(np.clip(np.median(samples), 0, 1)) if len(samples) >= LEAST_QUEUED else nan

@@ -1,7 +1,9 @@
-"""`Ensemble`: what the days showed."""
+"""`Ensemble`: what the days showed, and its tables."""
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +18,14 @@ from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.study_tables import plain_rows
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.scenario import Scenario
-from mlsim_des.studies.ensembles import ensemble_tables as tables
-from mlsim_des.studies.ensembles.days import Days
-from mlsim_des.studies.ensembles.statistics import CONFIDENCE
-from mlsim_des.studies.ensembles.trips import Departures, Trips
+from mlsim_des.studies.ensembles.days import DayDraw, Days
+from mlsim_des.studies.ensembles.statistics import (
+    CONFIDENCE,
+    Departures,
+    Trips,
+    mean_with_interval,
+    percentiles,
+)
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.runner import whole_number
 from mlsim_des.studies.running.runs_table import (
@@ -34,6 +40,14 @@ FORMAT = 1
 TABLES = ("runs", "summary", "reliability", "travel_times", "incidents")
 FILES = (*(f"{table}.csv" for table in TABLES), "ensemble.json", "report.html")
 _FEW_DAYS = 30
+_INCIDENT_COLUMNS = [
+    "alternative", "day", "name", "at", "minutes", "segment", "lane_group", "lanes_closed",
+    "capacity_factor", "speed", "position",
+]  # fmt: skip
+_SUMMARY_COLUMNS = [
+    "alternative", "measure", "days", "mean", "mean_low", "mean_high", "p50", "p95",
+    "change", "change_low", "change_high",
+]  # fmt: skip
 
 
 def counted_period(period: str | None, version: str) -> str | None:
@@ -63,7 +77,7 @@ class Ensemble:
         self._count = len(outcomes) // len(days)
         self.alternatives = list(days)
         self._draws = [(name, day, days[name].draw(day)) for name, day in outcomes]
-        inputs = [tables.day_row(*drawn) for drawn in self._draws]
+        inputs = [day_row(*drawn) for drawn in self._draws]
         runs = runs_table(inputs, list(outcomes.values()), self._counted)
         self._trips: dict[tuple[str, str], Trips] = {}
         for name in days:
@@ -84,7 +98,7 @@ class Ensemble:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Each measure's mean over the days, and its change from the first alternative."""
-        return tables.summary_table(self.runs, measure_columns(self.runs)).round(6)
+        return summary_table(self.runs, measure_columns(self.runs)).round(6)
 
     @cached_property
     def reliability(self) -> pd.DataFrame:
@@ -108,7 +122,7 @@ class Ensemble:
     @cached_property
     def incidents(self) -> pd.DataFrame:
         """Every incident that was drawn."""
-        drawn = tables.incidents_table(self._draws)
+        drawn = incidents_table(self._draws)
         # In version 0.1 an incident took its whole segment.
         return drawn.drop(columns="position") if self._version.startswith("0.1.") else drawn
 
@@ -193,3 +207,46 @@ def figures_of(done: Ensemble) -> EnsembleFigures:
 
 def _by_lane_group(rows: list[dict[str, object]]) -> pd.DataFrame:
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["alternative", "lane_group"])
+
+
+def day_row(alternative: str, day: int, drawn: DayDraw) -> dict[str, Any]:
+    return {
+        "alternative": alternative,
+        "day": day,
+        "demand_factor": drawn.demand,
+        "capacity_factor": drawn.capacity,
+        "incidents": len(drawn.incidents),
+    }
+
+
+def incidents_table(days: Iterable[tuple[str, int, DayDraw]]) -> pd.DataFrame:
+    rows = [
+        {
+            **dict(incident),
+            "alternative": alternative,
+            "day": day,
+            "minutes": (incident.end_seconds - incident.start_seconds) / 60,
+            "lane_group": incident.lane_group or "",
+        }
+        for alternative, day, drawn in days
+        for incident in drawn.incidents
+    ]
+    return pd.DataFrame(rows, columns=_INCIDENT_COLUMNS)
+
+
+def summary_table(runs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
+    """Each measure over the days, and its change from the first alternative, day by day."""
+    rows, names = [], runs.alternative.unique()
+    for measure in measures:
+        by_day = runs.pivot(index="day", columns="alternative", values=measure)
+        for name in names:
+            values = by_day[name].dropna().to_numpy(float)
+            if not len(values):
+                continue
+            mean, low, high = mean_with_interval(values)
+            spread = percentiles(values, np.ones(len(values)), (50, 95))
+            paired = (by_day[name] - by_day[names[0]]).dropna().to_numpy(float)
+            change = mean_with_interval(paired[: 0 if name == names[0] else None])
+            # No measure is negative, so neither is its mean.
+            rows.append([name, measure, len(values), mean, max(low, 0), high, *spread, *change])
+    return pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)

@@ -15,7 +15,7 @@ from mlsim_des.report.study_tables import Settings, plain_rows
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.scenario.network.plan import Plan
-from mlsim_des.studies.ensembles.ensemble_tables import summary_table
+from mlsim_des.studies.ensembles.findings import summary_table
 from mlsim_des.studies.running import runs_table as table
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.search.goal import Goal

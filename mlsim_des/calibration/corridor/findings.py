@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.corridor.day_model import CARPOOL_OCCUPANCY, DayModel
-from mlsim_des.calibration.corridor.fitting_runs import Fitted
 from mlsim_des.calibration.corridor.road_values import within_hours
+from mlsim_des.calibration.corridor.search import Fitted
 from mlsim_des.calibration.data.field_data import listing
 
 _LITTLE_LANES = 0.65

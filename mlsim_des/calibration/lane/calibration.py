@@ -9,9 +9,9 @@ import pandas as pd
 
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, date_of, listing, paths
 from mlsim_des.calibration.lane.estimates import Estimate
-from mlsim_des.calibration.lane.lane_speed import fit_friction
-from mlsim_des.calibration.lane.lane_use import NAMES, UseFit, fit_use
 from mlsim_des.calibration.lane.paired_table import read_pairs
+from mlsim_des.calibration.lane.speed import fit_friction
+from mlsim_des.calibration.lane.use import NAMES, UseFit, fit_use
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.dates import iso_date

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.placed_road import PlacedRoad, Ramp
 from mlsim_des.calibration.corridor.readings import Readings, along_road, without_gaps
+from mlsim_des.calibration.corridor.road import PlacedRoad, Ramp
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 

@@ -8,23 +8,22 @@ from typing import Any
 
 import pandas as pd
 
-from mlsim_des.calibration.corridor import corridor_findings as findings
-from mlsim_des.calibration.corridor.corridor_summary import (
+from mlsim_des.calibration.corridor import findings
+from mlsim_des.calibration.corridor.balance import balance_flows
+from mlsim_des.calibration.corridor.day_model import DayModel, profiles
+from mlsim_des.calibration.corridor.day_scores import Sides, day_scores, measured
+from mlsim_des.calibration.corridor.entry_counts import demand_from_counts, entry_counters
+from mlsim_des.calibration.corridor.miscounts import find_miscounts
+from mlsim_des.calibration.corridor.readings import take_readings
+from mlsim_des.calibration.corridor.road import PlacedRoad, given_road, road_from_stations
+from mlsim_des.calibration.corridor.search import Fitted, fit_corridor
+from mlsim_des.calibration.corridor.summary import (
     BASELINE,
     COUNTED,
     REPLAYED,
     USUAL,
     Summary,
 )
-from mlsim_des.calibration.corridor.count_check import find_miscounts
-from mlsim_des.calibration.corridor.day_model import DayModel, profiles
-from mlsim_des.calibration.corridor.day_scores import Sides, day_scores, measured
-from mlsim_des.calibration.corridor.entry_counts import demand_from_counts, entry_counters
-from mlsim_des.calibration.corridor.fitting_runs import Fitted, fit_corridor
-from mlsim_des.calibration.corridor.flow_balance import balance_flows
-from mlsim_des.calibration.corridor.placed_road import PlacedRoad, given_road
-from mlsim_des.calibration.corridor.readings import take_readings
-from mlsim_des.calibration.corridor.station_road import road_from_stations
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
 from mlsim_des.calibration.data.reader import read_detectors
@@ -255,7 +254,7 @@ class CorridorCalibration:
         Args:
             folder: Where to write. `predict` takes this folder.
         """
-        from mlsim_des.calibration.corridor.corridor_page import corridor_page  # slow to import
+        from mlsim_des.calibration.corridor.page import corridor_page  # slow to import
 
         record = {
             "format": FORMAT,

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.corridor_summary import COUNTED, REPLAYED, WHICH_FILE, Summary
 from mlsim_des.calibration.corridor.day_model import DayModel, SiteValues
 from mlsim_des.calibration.corridor.day_scores import CONGESTED_MPH, Sides, measured
+from mlsim_des.calibration.corridor.summary import COUNTED, REPLAYED, WHICH_FILE, Summary
 from mlsim_des.calibration.data.field_data import listing
 from mlsim_des.report.pages.contour_data import contours, panel
 from mlsim_des.report.pages.page import Block, Custom, Facts, Folded, Section, Text, render_page

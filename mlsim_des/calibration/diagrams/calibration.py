@@ -16,9 +16,8 @@ from mlsim_des.calibration.data.reader import ReadOptions, detector_files, read_
 from mlsim_des.calibration.data.screening import LEAST_OBSERVED, filled_in
 from mlsim_des.calibration.data.verdicts import check_scale, judge, trusted
 from mlsim_des.calibration.diagrams import corridor_columns
-from mlsim_des.calibration.diagrams.friction_fit import friction_from
-from mlsim_des.calibration.diagrams.station_samples import StationSamples, per_lane, samples_table
-from mlsim_des.calibration.diagrams.survey import Finding, survey
+from mlsim_des.calibration.diagrams.station import StationSamples, per_lane, samples_table
+from mlsim_des.calibration.diagrams.survey import Finding, friction_from, survey
 from mlsim_des.errors import ScenarioError, brief, unknown
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.output import output_folder
