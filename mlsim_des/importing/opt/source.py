@@ -13,7 +13,6 @@ from mlsim_des.importing.draft import (
     Names,
     RoadSummary,
     Row,
-    listed,
     printable,
 )
 from mlsim_des.importing.opt.controls import Controls
@@ -23,6 +22,7 @@ from mlsim_des.importing.opt.traffic import Traffic
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.times import format_clock
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.words import listed
 
 
 class OptSource:
