@@ -1,7 +1,7 @@
 """`mlsim calibrate`: a corridor, exit shares, diagrams or a managed lane from measurements."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -27,6 +27,7 @@ def register(app: typer.Typer) -> None:
     app.add_typer(group, name="calibrate", no_args_is_help=True)
 
 
+@table_options.flags
 def exits(
     scenario: ScenarioFile,
     counts: Annotated[
@@ -34,12 +35,8 @@ def exits(
     ],
     out: Out,
     max_runs: Annotated[int, typer.Option(metavar="N", help="Stop after this many runs.")] = 30,
-    values: table_options.Values = "veh/h",
-    ignore: table_options.Ignore = None,
     gaps: table_options.Gaps = None,
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Find the off-ramp shares that reproduce off-ramp counts."""
     from mlsim_des.calibration.exits.exit_calibration import FILES, calibrate_exits
@@ -54,21 +51,18 @@ def exits(
             road,
             counts,
             max_runs=max_runs,
-            values=values,
-            ignore=ignore or (),
             gaps=gaps,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
             progress=progress,
+            **tables,
         )
     calibration.save(out)
     table_options.say_notes([note for note in calibration.notes if note != calibration.jam])
-    _print_exits(calibration, values)
+    _print_exits(calibration, tables["values"])
     which = "calibrated scenario" if calibration.converged else "scenario of the best run"
     typer.echo(f"The {which} is {out / 'scenario.yaml'}")
 
 
+@table_options.flags
 def diagrams(
     detectors: Annotated[
         list[Path],
@@ -93,10 +87,7 @@ def diagrams(
     units: Annotated[
         str | None, typer.Option(metavar="us|metric", help="By default the scenario's, or us.")
     ] = None,
-    values: table_options.Values = "veh/h",
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Fit a fundamental diagram to each detector station."""
     from mlsim_des.calibration.diagrams.calibration import FILES, calibrate_diagrams
@@ -118,10 +109,7 @@ def diagrams(
             freeway=freeway,
             hold_out=hold_out,
             units=units or (road.units if road else "us"),
-            values=values,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            **tables,
         )
         calibration.save(out, road)
     table_options.say_notes(calibration.notes)
@@ -129,6 +117,7 @@ def diagrams(
     typer.echo(f"The fits and their plots are in {out}{', with scenario.yaml' if road else ''}")
 
 
+@table_options.flags
 def lane(
     table: Annotated[
         Path,
@@ -147,10 +136,7 @@ def lane(
         typer.Option(metavar="SPEED", help="The lane's, if the table has times and no lengths."),
     ] = None,
     units: Annotated[str, typer.Option(metavar="us|metric", help="Of speeds and lengths.")] = "us",
-    values: table_options.Values = "veh/h",
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Fit friction and the use of a managed lane to paired flows, times and prices."""
     from mlsim_des.calibration.lane.calibration import FILES, calibrate_lane
@@ -164,10 +150,7 @@ def lane(
             test_from=test_from,
             free_speed=free_speed,
             units=units,
-            values=values,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            **tables,
         )
     calibration.save(out)
     table_options.say_notes(calibration.notes)

@@ -1,7 +1,7 @@
 """`mlsim calibrate corridor` and `mlsim predict`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,6 +19,7 @@ def register(app: typer.Typer) -> None:
     app.command()(predict)
 
 
+@table_options.flags
 def corridor(
     detectors: DetectorFiles,
     *,
@@ -45,10 +46,7 @@ def corridor(
     units: Annotated[
         str, typer.Option(metavar="us|metric", help="Of the tables and the results.")
     ] = "us",
-    values: table_options.Values = "veh/h",
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Build a model of a freeway from its detector files."""
     from mlsim_des.calibration.corridor import calibration as library
@@ -69,10 +67,7 @@ def corridor(
             scheduler=scheduler,
             freeway=freeway,
             units=units,
-            values=values,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            **tables,
         )
     table_options.say_notes(calibration.notes)
     screen, summary = terminal.console(), library.summary_of(calibration)
@@ -89,6 +84,7 @@ def corridor(
     screen.print(WHICH_FILE)
 
 
+@table_options.flags
 def predict(
     calibration: Annotated[
         Path, typer.Argument(metavar="DIR", help="What 'mlsim calibrate corridor' wrote.")
@@ -101,10 +97,7 @@ def predict(
     ] = None,
     health: table_options.Health = None,
     freeway: table_options.Freeway = None,
-    values: table_options.Values = "veh/h",
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Run a calibrated corridor on one day's entry and on-ramp counts."""
     from mlsim_des.calibration.corridor import prediction as library
@@ -120,10 +113,7 @@ def predict(
             day=day,
             health=health,
             freeway=freeway,
-            values=values,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            **tables,
         )
     prediction.save(out)
     table_options.say_notes(prediction.notes)

@@ -1,15 +1,17 @@
 """The options of commands that read a table of measurements."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mlsim_des.cli import terminal
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.options import add_keywords
 
 STATIONS = "A row for each station, with its type, lanes, postmile or segment."
 Stations = Annotated[Path | None, typer.Option(metavar="TABLE", help=STATIONS)]
@@ -21,32 +23,33 @@ Freeway = Annotated[
 ]
 
 _PANEL = "Reading the table"
-Values = Annotated[
-    str,
-    typer.Option(
-        metavar="veh/h|counts",
-        help="Flows are rates, or vehicles per interval.",
-        rich_help_panel=_PANEL,
-    ),
-]
-Sheet = Annotated[
-    str | None, typer.Option(metavar="NAME", help="A workbook's sheet.", rich_help_panel=_PANEL)
-]
-Encoding = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="A code page, such as cp1251.", rich_help_panel=_PANEL),
-]
-Decimal = Annotated[
-    str | None, typer.Option(metavar=".|,", help="The decimal mark.", rich_help_panel=_PANEL)
-]
-Ignore = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN", help="A column to leave out.", rich_help_panel=_PANEL),
-]
 Gaps = Annotated[
-    str | None,
-    typer.Option(metavar="hold", help="Allow missing rows.", rich_help_panel=_PANEL),
+    str | None, typer.Option(metavar="hold", help="Allow missing rows.", rich_help_panel=_PANEL)
 ]
+
+
+def _flag(
+    name: str, metavar: str, text: str, kind: Any = str | None, default: Any = None
+) -> Parameter:
+    flag = "--" + name.replace("_", "-")
+    option = typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_PANEL)
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+_FLAGS = (
+    _flag("values", "veh/h|counts", "Flows are rates, or vehicles per interval.", str, "veh/h"),
+    _flag("ignore", "COLUMN", "A column to leave out. Repeat it for more.", list[str] | None),
+    _flag("sheet", "NAME", "A workbook's sheet."),
+    _flag("encoding", "NAME", "A code page, such as cp1251."),
+    _flag("decimal", ".|,", "The decimal mark."),
+)
+
+
+def flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that ends in `**tables` a flag for each table option."""
+    return add_keywords(command, _FLAGS)
 
 
 def as_flags(message: str) -> str:

@@ -19,6 +19,7 @@ def register(app: typer.Typer) -> None:
     app.command()(validate)
 
 
+@table_options.flags
 def validate(
     scenario: ScenarioFile,
     observed: Annotated[
@@ -42,10 +43,7 @@ def validate(
     day: Annotated[
         str | None, typer.Option(metavar="DATE|mean", help="One of several days, or their mean.")
     ] = None,
-    values: table_options.Values = "veh/h",
-    sheet: table_options.Sheet = None,
-    encoding: table_options.Encoding = None,
-    decimal: table_options.Decimal = None,
+    **tables: Any,
 ) -> None:
     """Compare a run with observed flows, speeds or densities."""
     from mlsim_des.calibration.validation import validate as library
@@ -66,10 +64,7 @@ def validate(
             freeway=freeway,
             lane_group=lane_group,
             day=day,
-            values=values,
-            sheet=sheet,
-            encoding=encoding,
-            decimal=decimal,
+            **tables,
         )
     if out:
         validation.save(out)

@@ -7,6 +7,7 @@ from roads import hov_road, plain_road, run
 
 import mlsim_des as ml
 from mlsim_des.calibration.data.counts import read_counts
+from mlsim_des.calibration.data.field_data import ReadOptions
 from mlsim_des.calibration.exits.share_solver import ShareSolver
 from mlsim_des.results.results import measures_of
 from mlsim_des.scenario.network.plan import Plan
@@ -115,7 +116,7 @@ def test_a_share_that_blocks_the_road_comes_down_again():
     """A run in which little arrives sends a share to 1. In the next, the ramp overflows."""
     road = two_ramps()
     plan = Plan(road)
-    solver = ShareSolver(plan, read_counts(counts(oak=600), plan, "veh/h"))
+    solver = ShareSolver(plan, read_counts(counts(oak=600), plan, ReadOptions()))
     shares = np.ones((4, 1))
     for _ in range(6):
         exits = {"oak": dict(zip(QUARTERS, shares[:, 0], strict=True))}

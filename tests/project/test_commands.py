@@ -91,8 +91,9 @@ def test_one_version_is_given_everywhere():
 
 def test_every_command_and_option_is_in_the_reference():
     page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
+    shared = page.split("## `mlsim ")[0]
     for name, command in commands(typer.main.get_command(app)):
-        section = page.split(f"## `mlsim {name}`")[1].split("\n## ")[0]
+        section = shared + page.split(f"## `mlsim {name}`")[1].split("\n## ")[0]
         options = [option for param in command.params for option in param.opts if "--" in option]
         assert [option for option in options if option not in section] == []
 

@@ -33,6 +33,7 @@ from mlsim_des.engine.run import run_plan
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.dates import iso_date
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import check_output_folder, output_folder
 from mlsim_des.io.text import AnyPath
 from mlsim_des.scenario.files.write import save_scenario
@@ -52,6 +53,7 @@ SCENARIO, STATIONS, RECORD, PAGE = (
 _TABLES = ("stations", "ramps", "bottlenecks", "scores")
 
 
+@takes_table_options
 def calibrate_corridor(
     detectors: Source | Sequence[Source],
     *,
@@ -67,10 +69,7 @@ def calibrate_corridor(
     progress: bool = True,
     freeway: str | None = None,
     units: str = "us",
-    values: str = "veh/h",
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    **tables: Any,
 ) -> "CorridorCalibration":
     """Build a model of a freeway from its detectors. The same input gives the same model.
 
@@ -91,16 +90,13 @@ def calibrate_corridor(
         progress: Whether to show the progress of the runs.
         freeway: The road and direction, such as `210W`, if the files hold several.
         units: `us` or `metric`, for the tables that do not state theirs and for the results.
-        values: `veh/h`, or `counts` if the flows are vehicles per interval.
-        sheet: The sheet to read in a workbook.
-        encoding: The code page of text that is neither Unicode nor Western European.
-        decimal: The decimal mark, `.` or `,`, where a table leaves it unclear.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     runner, most_runs = (
         Runner(out, workers, scheduler, progress),
         whole_number("max_runs", max_runs, 0),
     )
-    options = ReadOptions(freeway, units, values, sheet, encoding, decimal)
+    options = ReadOptions(freeway, units, **tables)
     data = _on_chosen_days(read_detectors(detectors, stations, health, options), days)
     notes = data.notes + check_scale(data, UNITS[units])
     verdicts = judge(data, UNITS[units])

@@ -4,6 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -20,6 +21,7 @@ from mlsim_des.calibration.jammed import jammed_entries
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.dates import iso_date
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.text import AnyPath, read_bytes
@@ -67,6 +69,7 @@ class Prediction:
             write_workbook(self.results, staging)
 
 
+@takes_table_options
 def predict(
     calibration: AnyPath,
     detectors: Source | Sequence[Source],
@@ -74,10 +77,7 @@ def predict(
     day: str | None = None,
     health: Source | None = None,
     freeway: str | None = None,
-    values: str = "veh/h",
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    **tables: Any,
 ) -> Prediction:
     """Run a calibrated corridor on a day's entry and on-ramp counts, and on nothing else of it.
 
@@ -87,15 +87,12 @@ def predict(
         day: The date, such as `2024-03-19`. It may be left out if the files hold one day.
         health: A table of the percentage observed, by station and day.
         freeway: The road and direction, such as `210W`, if the files hold several.
-        values: `veh/h`, or `counts` if the flows are vehicles per interval.
-        sheet: The sheet to read in a workbook.
-        encoding: The code page of text that is neither Unicode nor Western European.
-        decimal: The decimal mark, `.` or `,`, where a table leaves it unclear.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     folder = Path(calibration)
     periods, counters, fitted_days, problems = _read_record(folder / RECORD)
     usual = load_scenario(folder / SCENARIO)
-    options = ReadOptions(freeway, usual.units, values, sheet, encoding, decimal)
+    options = ReadOptions(freeway, usual.units, **tables)
     data = read_detectors(detectors, folder / STATIONS, health, options)
     if day is None and len(data.days) > 1:
         raise ScenarioError(f"the files hold {listing(data.days)}. Choose with the option 'day'.")

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from mlsim_des.calibration.data.field_data import Source, are_counts, as_file, listing
+from mlsim_des.calibration.data.field_data import ReadOptions, Source, as_file, listing
 from mlsim_des.calibration.data.intervals import on_steps
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.times import DAY, format_clock, parse_clock
@@ -29,17 +28,26 @@ class Counts:
     notes: list[str]
 
 
-def read_counts(source: Source, plan: Plan, values: str, **options: Any) -> Counts:
+def read_counts(
+    source: Source, plan: Plan, options: ReadOptions, gaps: str | None = None
+) -> Counts:
     """A table of times, then a column for each off-ramp that was counted."""
     layout = plan.layout
     off_ramps, origins = layout.names(layout.off_ramps), layout.names(layout.origins)
     if not off_ramps:
         raise ScenarioError("this road has no off-ramps, so no shares to find. Add its off-ramps.")
-    are_counts(values)
     with as_file(source) as path:
         # One sheet often holds the counts of every ramp, on and off.
         profiles = read_profiles(
-            path, [*off_ramps, *origins], noun="off-ramp", values=values, **options
+            path,
+            [*off_ramps, *origins],
+            noun="off-ramp",
+            values=options.values,
+            gaps=gaps,
+            ignore=options.ignore,
+            sheet=options.sheet,
+            encoding=options.encoding,
+            decimal=options.decimal,
         )
         ramps = [ramp for ramp in layout.off_ramps if layout.links[ramp].id in profiles]
         if not ramps:

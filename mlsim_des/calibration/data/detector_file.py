@@ -59,7 +59,7 @@ def read_file(path: Path, options: ReadOptions, listed: Collection[str]) -> Dete
     if options.of_segments:
         stations = (*(name for name in HEADERS["station"] if name != "id"), "id")
         headers = headers | {"flow": ("flow_in", *HEADERS["flow"]), "station": stations}
-    columns = options.columns(path, headers, names=pems.station_file_header)
+    columns = options.read(path, headers, names=pems.station_file_header)
     if "time" not in columns and ("station" in columns or len(columns.table.columns) == 1):
         raise NoTimesError(
             "there is no column 'time'. Add or rename one. If this table describes the stations, "

@@ -16,6 +16,7 @@ from mlsim_des.errors import ScenarioError, brief, suggest, unknown
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.dates import split_time
 from mlsim_des.io.headers import seconds_counted
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import fold, split_unit
 from mlsim_des.io.tables import Table, read_table
 from mlsim_des.io.times import DAY, HOUR
@@ -109,15 +110,11 @@ def percentages(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class ReadOptions:
-    """How to read tables of measurements. The first six are the user's options of those names."""
+class ReadOptions(TableOptions):
+    """How to read tables of measurements: the table options, and what the job needs of them."""
 
     freeway: str | None = None
     units: str = "us"
-    values: str = "veh/h"
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
     dates_matter: bool = True
     """If not, a lone day such as 3/11 is accepted, and has no date."""
     both_directions: bool = False
@@ -125,6 +122,7 @@ class ReadOptions:
     """Rows may stand for a scenario's segments, whose `flow_in` is then the first choice."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.units not in UNITS:
             raise unknown("units called", self.units, UNITS)
         are_counts(self.values)
@@ -138,7 +136,7 @@ class ReadOptions:
         pairs = zip(split_road(str(self.freeway or "")), (road, direction), strict=True)
         return all(wanted == found or not (wanted and found) for wanted, found in pairs)
 
-    def columns(
+    def read(
         self,
         path: Path,
         headers: Mapping[str, tuple[str, ...]],

@@ -97,7 +97,7 @@ def places(columns: Columns, row: int) -> dict[str, str]:
 def read_stations(source: Source, options: ReadOptions) -> Facts:
     """A table with a row for each station, such as PeMS's "Station Metadata"."""
     with as_file(source) as path:
-        columns = options.columns(path, _STATION_HEADERS, sheet=False)
+        columns = options.read(path, _STATION_HEADERS, sheet=False)
         rows = facts_by_row(columns).to_dict("records") or [{}] * len(columns.table)
         facts: Facts = {}
         for row, (name, kind) in enumerate(
@@ -120,7 +120,7 @@ def read_health(source: Source, options: ReadOptions) -> dict[tuple[str, str], f
     """
     headers = {name: HEADERS[name] for name in ("station", "time", "date", "observed")}
     with as_file(source) as path:
-        columns = options.columns(path, headers, sheet=False)
+        columns = options.read(path, headers, sheet=False)
         table, names = columns.table, [fold(name) for name in columns.labels("station")]
         if across := iso_dates(table.columns):
             values = np.concatenate([table.numbers(name, blank=True) for name in across])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from mlsim_des.calibration.diagrams.station import StationSamples, per_lane, sam
 from mlsim_des.calibration.diagrams.survey import Finding, friction_from, survey
 from mlsim_des.errors import ScenarioError, brief, unknown
 from mlsim_des.io.csv_writer import write_csv
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath
 from mlsim_des.scenario.files.write import save_scenario
@@ -33,6 +34,7 @@ FILES = ("diagrams.csv", "corridor_columns.csv", "samples.csv", "diagrams.png")
 PLOTS_A_PAGE = 24
 
 
+@takes_table_options
 def calibrate_diagrams(
     detectors: Source | Sequence[Source],
     *,
@@ -41,10 +43,7 @@ def calibrate_diagrams(
     freeway: str | None = None,
     hold_out: str | None = None,
     units: str = "us",
-    values: str = "veh/h",
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    **tables: Any,
 ) -> "DiagramCalibration":
     """Fit free speed, capacity, wave speed and jam density, and friction where lanes are paired.
 
@@ -55,13 +54,10 @@ def calibrate_diagrams(
         freeway: Such as `"210W"`, where the files hold several.
         hold_out: A date that is kept out of the fit, to measure its error.
         units: `us` or `metric`, for the fits and for columns that name no unit.
-        values: `counts` if flows are vehicles per interval, and not `veh/h`.
-        sheet: The sheet of each detector workbook.
-        encoding: The code page of text files.
-        decimal: The decimal mark.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     sources = detector_files(detectors, metadata, health)
-    options = ReadOptions(freeway, units, values, sheet, encoding, decimal, both_directions=True)
+    options = ReadOptions(freeway, units, both_directions=True, **tables)
     options = replace(options, dates_matter=any((len(sources) > 1, hold_out, health is not None)))
     data = read_detectors(detectors, metadata, health, options)
     rows, notes = _fitted_stations(data)

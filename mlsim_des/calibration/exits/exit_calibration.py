@@ -1,21 +1,22 @@
 """`calibrate_exits`: find the off-ramp shares that reproduce off-ramp counts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.counts import Counts, read_counts
-from mlsim_des.calibration.data.field_data import Source, listing, paths
+from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing, paths
 from mlsim_des.calibration.data.intervals import reporting_at
 from mlsim_des.calibration.exits.share_solver import UNSETTLED, ShareSolver, Trial
 from mlsim_des.calibration.jammed import jammed_entries
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError, plural, unknown
 from mlsim_des.io.csv_writer import write_csv
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath
 from mlsim_des.io.times import format_clock, parse_clock
@@ -85,18 +86,15 @@ class ExitCalibration:
             draw_exit_fit(Figure(), self.counts, self.convergence).savefig(staging / "exits.png")
 
 
+@takes_table_options
 def calibrate_exits(
     scenario: Scenario,
     counts: Source,
     *,
     max_runs: int = 30,
-    values: str = "veh/h",
-    ignore: Iterable[str] = (),
     gaps: str | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
     progress: Callable[[float], None] | None = None,
+    **tables: Any,
 ) -> ExitCalibration:
     """Run the scenario again and again, each time solving every share against what arrived.
 
@@ -104,13 +102,9 @@ def calibrate_exits(
         scenario: The road and its demand.
         counts: A table of times, then a column for each off-ramp that was counted.
         max_runs: The search stops after this many runs.
-        values: `counts` if flows are vehicles per interval, and not `veh/h`.
-        ignore: Columns to leave out.
         gaps: `hold` allows missing rows.
-        sheet: The workbook's sheet.
-        encoding: The code page of a text file.
-        decimal: The decimal mark.
         progress: Called with the share of `max_runs` that is done.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     if not isinstance(scenario, Scenario):
         raise ScenarioError("calibrate_exits takes a Scenario. Read a file with load_scenario().")
@@ -119,9 +113,7 @@ def calibrate_exits(
     if gaps not in (None, "hold"):
         raise unknown("way with gaps called", gaps, ["hold"])
     plan = Plan(scenario)
-    ignore = [ignore] if isinstance(ignore, str) else ignore
-    options = {"gaps": gaps, "sheet": sheet, "encoding": encoding, "decimal": decimal}
-    counted = read_counts(counts, plan, values, ignore=ignore, **options)
+    counted = read_counts(counts, plan, ReadOptions(**tables), gaps)
     solver = ShareSolver(plan, counted)
     reported = reporting_at(scenario, plan.grid, counted.edges)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from mlsim_des.calibration.lane.use import NAMES, UseFit, fit_use
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.dates import iso_date
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath
 from mlsim_des.io.times import DAY, format_clock
@@ -95,16 +96,14 @@ class LaneCalibration:
         return draw_lane_fit(figure, self.predictions, UNITS[self.units])
 
 
+@takes_table_options
 def calibrate_lane(
     table: Source,
     *,
     test_from: str | None = None,
     free_speed: float | None = None,
     units: str = "us",
-    values: str = "veh/h",
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    **tables: Any,
 ) -> LaneCalibration:
     """Fit friction and the use of a managed lane to paired flows, times and prices.
 
@@ -115,12 +114,9 @@ def calibrate_lane(
             is the last month of three or more, and otherwise the last quarter of the days.
         free_speed: The lane's speed when it is fastest, for a table of times without lengths.
         units: `us` or `metric`.
-        values: `counts` if flows are vehicles per interval, and not `veh/h`.
-        sheet: The workbook's sheet.
-        encoding: The code page of a text file.
-        decimal: The decimal mark.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
-    options = ReadOptions(None, units, values, sheet, encoding, decimal)
+    options = ReadOptions(None, units, **tables)
     mile = UNITS[units].per_mile
     if free_speed is not None and not 20 * mile <= free_speed <= 100 * mile:
         raise ScenarioError(

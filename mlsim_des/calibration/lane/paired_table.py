@@ -50,7 +50,7 @@ def read_pairs(
     `saved` in minutes. Where times come without a length, the lane is taken to reach `free_mph`.
     """
     with as_file(source) as path:
-        columns = options.columns(path, _HEADERS)
+        columns = options.read(path, _HEADERS)
         table = columns.table
         zones = columns.labels("segment") if "segment" in columns else ["lane"] * len(table)
         seconds, _ = columns.seconds(dates_matter=True)

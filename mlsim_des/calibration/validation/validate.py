@@ -19,6 +19,7 @@ from mlsim_des.calibration.validation.pairs import pair_up
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.csv_writer import write_csv
+from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath
 from mlsim_des.io.times import HOUR, format_clock, format_duration
@@ -35,6 +36,7 @@ FILES = ("validation.json", *(f"validation_{name}.csv" for name in TABLES), "val
 _FLOW_SLIP = 2.5
 
 
+@takes_table_options
 def validate(
     run: Scenario | Results,
     observed: Source | Sequence[Source],
@@ -44,10 +46,7 @@ def validate(
     freeway: str | None = None,
     lane_group: str | None = None,
     day: str | None = None,
-    values: str = "veh/h",
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
+    **tables: Any,
 ) -> "Validation":
     """Compare results, or a scenario's run on the compiled engine, with observations.
 
@@ -62,16 +61,13 @@ def validate(
         freeway: Such as `"210W"`, where the files hold several.
         lane_group: `gp`, `managed` or `both`, for a table without that column.
         day: One date of several, or `"mean"`.
-        values: `counts` if flows are vehicles per interval, and not `veh/h`.
-        sheet: The sheet of each observed workbook.
-        encoding: The code page of text files.
-        decimal: The decimal mark.
+        **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     if not isinstance(run, Scenario | Results):
         raise ScenarioError("validate takes a Scenario or Results. Read one with load_scenario().")
     plan = Plan(run) if isinstance(run, Scenario) else measures_of(run).plan
     sources = detector_files(observed, stations, health)
-    options = ReadOptions(freeway, plan.units.name, values, sheet, encoding, decimal)
+    options = ReadOptions(freeway, plan.units.name, **tables)
     dates_matter = any((len(sources) > 1, day, health is not None))
     options = replace(options, dates_matter=dates_matter, both_directions=True, of_segments=True)
     data = read_detectors(observed, stations, health, options)
