@@ -10,10 +10,10 @@ from mlsim_des.app.sliders import tolls
 from mlsim_des.engine.simulation import Simulation, plan_of
 from mlsim_des.errors import ScenarioError
 from mlsim_des.model.records import ON_RAMP
+from mlsim_des.report.road.geometry import Span
 from mlsim_des.results.comparison import Comparison
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.teaching import agenda
-from mlsim_des.teaching.road_view import Span
 
 MOST_RESPONSES = 4
 

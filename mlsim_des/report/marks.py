@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from mlsim_des.errors import ScenarioError, plural
 from mlsim_des.io.times import DAY, HOUR
-from mlsim_des.model.records import END, OFF_RAMP, ON_RAMP
+from mlsim_des.report.road.geometry import Landmark
 from mlsim_des.results import Results
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.results import period_of
-from mlsim_des.results.segments import segment_name, segment_names
+from mlsim_des.results.segments import segment_name
 from mlsim_des.results.strips import Strip
 from mlsim_des.scenario.events import Incident
 from mlsim_des.scenario.network.plan import Plan
@@ -17,17 +17,6 @@ from mlsim_des.scenario.schema.event_base import Event
 
 _CLOCK_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800]
 _CLOCK_STEPS += [HOUR * hours for hours in (1, 2, 3, 4, 6, 12)]
-
-
-class Landmark(NamedTuple):
-    """A ramp or a gate, at its distance from the entry."""
-
-    kind: str
-    """`on_ramp`, `off_ramp` or `gate`."""
-    name: str
-    position: float
-    direct: bool = False
-    """A ramp of the managed lane itself."""
 
 
 class Box(NamedTuple):
@@ -55,24 +44,6 @@ def measures_of(results: Results) -> Measures:
 
 def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def landmarks(plan: Plan, strips: dict[str, Strip]) -> list[Landmark]:
-    """Upstream first. Under full access every node is a gate, and none is marked."""
-    layout, nodes = plan.layout, {}
-    for strip in reversed(strips.values()):
-        for cell, (start, end) in strip.spans().items():
-            nodes[layout.node_before[cell]], nodes[layout.node_after[cell]] = start, end
-    found, names = [], segment_names(plan)
-    for node, position in sorted(nodes.items(), key=lambda item: item[1]):
-        for link in (layout.links[i] for i in layout.outputs[node] + layout.inputs[node]):
-            if link.kind in (ON_RAMP, OFF_RAMP):
-                found.append(Landmark(link.lane_group, link.id, position, link.direct))
-        gated = plan.scenario.managed_lane.access == "gated"
-        gated &= layout.output_of_kind(node, END) is None
-        if gated and layout.nodes[node].gate and layout.joins_lane_groups(node):
-            found.append(Landmark("gate", names.get(name := layout.nodes[node].id, name), position))
-    return found
 
 
 def event_boxes(measures: Measures, strips: dict[str, Strip]) -> list[Box]:
@@ -138,13 +109,12 @@ def spaced(positions: list[float], gap: float) -> list[int]:
     return kept
 
 
-def ramp_labels(
-    marks: list[Landmark], gap: float, most: int = 12, between: str = " / "
-) -> list[tuple[float, str]]:
-    """The names of the ramps at each place, for as many places as have room."""
-    names: dict[float, list[str]] = {}
+def ramp_labels(marks: list[Landmark], gap: float, most: int = 24) -> list[tuple[float, str]]:
+    """The ramps' names at as many places as have room. One of over `most` letters is left out."""
+    names: dict[float, str] = {}
     for mark in marks:
-        if mark.kind != "gate":
-            names.setdefault(mark.position, []).append(shortened(mark.name, most))
-    labels = [(position, between.join(here[:3])) for position, here in names.items()]
+        joined = " / ".join(filter(None, [names.get(mark.position), mark.name]))
+        if mark.kind != "gate" and len(joined) <= most:
+            names[mark.position] = joined
+    labels = list(names.items())
     return [labels[index] for index in spaced(list(names), gap)]

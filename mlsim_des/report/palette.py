@@ -38,6 +38,26 @@ class Scale(NamedTuple):
         return f"{self.label} ({self.unit})"
 
 
+PACE = Scale("Speed", "of the free speed", 0, 1, _PALE_TO_DARK[::-1])
+"""A road from above is coloured by this, so that only a queue looks like one."""
+
+
+class Colours:
+    """The colour of any value on a scale."""
+
+    def __init__(self, scale: Scale) -> None:
+        self.scale = scale
+        self._stops = np.linspace(scale.low, scale.high, len(scale.colours))
+        self._channels = np.array([list(bytes.fromhex(c[1:])) for c in scale.colours]).T
+
+    def of(self, value: float) -> str:
+        return "#" + bytes(round(np.interp(value, self._stops, c)) for c in self._channels).hex()
+
+    def ink_on(self, value: float) -> str:
+        """The colour of text that can be read on it, for a scale that grows paler."""
+        return INK if value > self.scale.high / 2 else "white"
+
+
 def series_colour(number: int) -> str:
     return SERIES[number % len(SERIES)]
 

@@ -37,19 +37,19 @@ def test_the_report_plays_back_explains_and_zooms(tmp_path):
         slider, status = page.get_by_role("slider"), page.locator(".status")
         slider.fill("2")
         assert page.inner_text(".clock") == "00:10"
-        assert page.eval_on_selector_all(".cell.gp", FILLS) == [FREE] * 4
+        assert page.eval_on_selector_all("[data-group=gp]", FILLS) == [FREE] * 4
         assert "restricted" in status.inner_text() and "meter" not in status.inner_text()
         assert page.locator("rect.event").count() == 0
         cursor = page.locator(".cursor").first.bounding_box()["x"]
 
         slider.fill("6")
         assert page.inner_text(".clock") == "00:30"
-        fills = page.eval_on_selector_all(".cell.gp", FILLS)
+        fills = page.eval_on_selector_all("[data-group=gp]", FILLS)
         assert FREE not in fills[:2] and fills[3] == FREE
         assert "Incident at s3, 2 lanes closed" in status.inner_text()
         assert "elm meter: rate 650 veh/h" in status.inner_text()
         assert page.locator("rect.event").count() == 1
-        assert page.locator("circle.queue").count() == 2
+        assert page.locator("[data-ramp][style*=stroke]").count() == 2
         assert page.locator(".cursor").first.bounding_box()["x"] > cursor
 
         gp = page.locator(".contours .plot").first
@@ -63,7 +63,7 @@ def test_the_report_plays_back_explains_and_zooms(tmp_path):
 
         page.get_by_role("button", name="Flow").click()
         assert page.inner_text(".scale-title") == "Flow (veh/h per lane)"
-        assert FREE not in page.eval_on_selector_all(".cell.gp", FILLS)
+        assert FREE not in page.eval_on_selector_all("[data-group=gp]", FILLS)
 
         point_at(page, gp, 0.25, 0.25)
         page.mouse.down()

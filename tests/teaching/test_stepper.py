@@ -13,7 +13,7 @@ from rich.console import Console
 from roads import assert_identical, hov_road, mlsim, plain_road, run
 
 import mlsim_des as ml
-from mlsim_des.teaching.pictures.road_picture import draw_road
+from mlsim_des.teaching.road_view import draw_road
 from mlsim_des.teaching.stepper.commands import COMMANDS, obey
 from mlsim_des.teaching.stepper.loop import completions
 from mlsim_des.teaching.stepper.session import Session
@@ -323,8 +323,10 @@ def test_both_pictures_show_direct_ramps_one_way_gates_and_controls():
     assert (rows["lane off"].strip(), rows["metered"]) == ("park↓", "elm rate 250 veh/h")
     assert "price 4.50" in rows["access"]
     svg = ElementTree.fromstring(draw_road(desk.sim))
-    heights = {text.text: float(text.get("y")) for text in svg.iterfind(".//{*}text")}
-    assert heights["park"] < heights["Bay Bridge"] < heights["GP"] < heights["elm / ash"]
+    heights = {
+        text.text.partition(":")[0]: float(text.get("y")) for text in svg.iterfind(".//{*}text")
+    }
+    assert heights["Bay Bridge"] < heights["park"] < heights["elm / ash"]
     assert {"entry gate", "exit gate"} <= {title.text for title in svg.iterfind(".//{*}title")}
 
 

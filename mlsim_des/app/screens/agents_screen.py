@@ -23,7 +23,7 @@ from mlsim_des.app.screens.screen import (
 from mlsim_des.engine.simulation import plan_of
 from mlsim_des.teaching.close_up import PHASE_WORDS, CloseUp, Subject
 from mlsim_des.teaching.pictures.agents_picture import draw_agents
-from mlsim_des.teaching.pictures.road_picture import draw_road
+from mlsim_des.teaching.road_view import draw_road
 from mlsim_des.text.prose import html_of
 
 _BEFORE = "Every link and node is an agent that waits for the clock. Press Next phase to wake them."

@@ -25,11 +25,13 @@ from mlsim_des.app.screens.sheet_grid import SheetGrid
 from mlsim_des.engine.simulation import Simulation, plan_of
 from mlsim_des.errors import KeyPath, ScenarioError
 from mlsim_des.report.pages.page import Block, Facts, Folded, Text
+from mlsim_des.report.road.geometry import road_geometry
+from mlsim_des.report.road.sketch import Sketch
+from mlsim_des.report.road.svg import road_svg
 from mlsim_des.scenario.network.notes import notes
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.schema.controller_base import CONTROLLER_TYPES
 from mlsim_des.scenario.schema.event_base import EVENT_TYPES
-from mlsim_des.teaching.pictures.road_picture import draw_road
 from mlsim_des.teaching.typed_values import keys_of
 
 SECTIONS = {
@@ -204,6 +206,17 @@ class EditScreen(Screen):
             remarks: list[Block] = [Text(sentence(n), "warning") for n in notes(plan_of(sim))[:3]]
             if told := self.project.remarks:
                 remarks.append(Folded("What the import guessed or left out", [Facts({"": told})]))
-            self._drawn = version, width, (draw_road(sim, width) if width else "", remarks)
+            self._drawn = (
+                version,
+                width,
+                (
+                    road_svg(
+                        Sketch(road_geometry(plan_of(sim)), width).add_axis().add_key(), "The road"
+                    )
+                    if width
+                    else "",
+                    remarks,
+                ),
+            )
         drawn: tuple[str, list[Block]] = self._drawn[2]
         return drawn

@@ -32,8 +32,7 @@ from mlsim_des.results.catalogue import measure
 from mlsim_des.results.display import shown
 from mlsim_des.scenario.schema.event_base import EVENT_TYPES
 from mlsim_des.teaching import agenda
-from mlsim_des.teaching.pictures.road_picture import draw_road
-from mlsim_des.teaching.road_view import road_view
+from mlsim_des.teaching.road_view import draw_road, road_view
 
 _FRAME = 0.2
 """Seconds from one picture to the next, in play."""

@@ -5,23 +5,29 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from mlsim_des.io.times import format_clock
 from mlsim_des.model.records import Floats
 from mlsim_des.report import marks
 from mlsim_des.report.pages import charts
 from mlsim_des.report.pages.page import Custom
-from mlsim_des.report.palette import GROUP_NAMES, INCIDENT, RESTRICTED, Scale, scale
+from mlsim_des.report.palette import GROUP_NAMES, INCIDENT, NO_LANE, RESTRICTED, Scale, scale
+from mlsim_des.report.road.geometry import road_geometry
+from mlsim_des.report.road.sketch import QUEUE, Sketch
+from mlsim_des.report.road.svg import road_svg
 from mlsim_des.results.control_log import controller_logs
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.segments import segment_names
-from mlsim_des.results.strips import GAP, Strip, lay_out_strips
+from mlsim_des.results.strips import GAP, Strip, lay_out_strips, links_left_out
 from mlsim_des.results.time_space import MEASURES, Field, coarse_field, thinned
 
 MOST_TIMES: int = 400
 MOST_PLACES: int = 400
 """With these, two lane groups take under 3 MB of a page, however long the road or the run."""
 MOST_MARKS = 150
+_WIDTHS = (1100, 680, 350)
+"""The playback's road is drawn for each of these, and the page shows the nearest."""
 _NO_VALUE = 65_535
 
 
@@ -62,7 +68,7 @@ def panel(measures: Measures, group: str, field: Field, title: str = "") -> dict
     """One lane group's field, marked with the road and the events of `measures`."""
     plan = measures.plan
     strips, length = lay_out_strips(plan.layout), field.places[-1]
-    found = [mark for mark in marks.landmarks(plan, strips) if mark.position <= length * 1.000001]
+    found = [mark for mark in road_geometry(plan).landmarks() if mark.position <= length * 1.000001]
     boxes = [box for box in marks.event_boxes(measures, strips) if box.lane_group == group]
     links = _links_at(strips[group], field.places)
     segments = ["" if link == GAP else plan.layout.links[link].segment for link in links]
@@ -89,8 +95,7 @@ def panel(measures: Measures, group: str, field: Field, title: str = "") -> dict
             for mark in (found if len(found) <= MOST_MARKS else [])
         ],
         "ramp_labels": [
-            (place, charts.literal(name, 18))
-            for place, name in marks.ramp_labels(found, length / 24, 9)
+            (place, charts.literal(name)) for place, name in marks.ramp_labels(found, length / 24)
         ],
     }
 
@@ -113,7 +118,6 @@ def playback(measures: Measures) -> Custom:
         "waiting": vehicles[:, layout.origins].sum(axis=1).round(),
         "queues": [
             {"name": layout.links[link].id, "vehicles": vehicles[:, link].round().astype(int)}
-            | {"is_entry": layout.links[link].lane_group == "origin"}
             for link in origins
             if longest[link] >= 1
         ],
@@ -128,9 +132,14 @@ def playback(measures: Measures) -> Custom:
             for box in boxes
         ],
         "status": _status(measures, ticks),
-        "gated": plan.scenario.managed_lane.access == "gated",
+        "branches": links_left_out(layout),
+        "colours": {"queue": QUEUE, "none": NO_LANE},
     }
-    return Custom("playback", {"frames": len(rows) - 1, "has_lane": bool(plan.managed)}, data)
+    label = "The road from above, coloured as the contours are"
+    sketches = (Sketch(road_geometry(plan), width).add_axis() for width in _WIDTHS)
+    pictures = [Markup(road_svg(sketch, label)) for sketch in sketches]
+    values = {"frames": len(rows) - 1, "has_lane": bool(plan.managed), "pictures": pictures}
+    return Custom("playback", values, data)
 
 
 def _status(measures: Measures, ticks: Floats) -> list[list[str]]:

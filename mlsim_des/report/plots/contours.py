@@ -15,6 +15,7 @@ from mlsim_des.model.records import Floats
 from mlsim_des.report import marks, palette
 from mlsim_des.report.palette import GROUP_NAMES, INK, MUTED, Scale
 from mlsim_des.report.plots import style
+from mlsim_des.report.road.geometry import road_geometry
 from mlsim_des.results import Results
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.strips import Strip, lay_out_strips, links_left_out
@@ -78,7 +79,7 @@ def draw_contours(
         mesh.set_clim(scale.low, scale.high)
         panel.set(facecolor=palette.NO_LANE, xlim=times[[0, -1]] / HOUR, ylim=places[[0, -1]])
         keys |= _mark_hours(panel, measures) | _mark_events(panel, measures, strips, group)
-        keys |= _mark_road(panel, measures, strips, named=panel is axes[-1])
+        keys |= _mark_road(panel, measures, named=panel is axes[-1])
         if np.isnan(values).any():
             keys["No lane"] = Rectangle((0, 0), 1, 1, color=palette.NO_LANE)
         distance = f"Distance from the entry ({plan.units.length})" if panel is axes[0] else ""
@@ -136,11 +137,9 @@ def _mark_events(
     return keys
 
 
-def _mark_road(
-    ax: Axes, measures: Measures, strips: dict[str, Strip], named: bool
-) -> dict[str, Artist]:
+def _mark_road(ax: Axes, measures: Measures, named: bool) -> dict[str, Artist]:
     """Ramps at the right edge and gates at the left."""
-    found, keys = marks.landmarks(measures.plan, strips), dict[str, Artist]()
+    found, keys = road_geometry(measures.plan).landmarks(), dict[str, Artist]()
     length, edge = ax.get_ylim()[1], ax.get_yaxis_transform()
     for kind, (marker, label) in _MARKERS.items():
         places = [mark.position for mark in found if mark.kind == kind]

@@ -107,14 +107,14 @@ class PlanView {
       const ends = [this.point(position), this.point(position, 13, kind.includes("off") ? 6 : -6)];
       this.add(this.add(ground, "path", { d: `M${ends.join("L")}`, "stroke-width": 2 }), "title", {}, name);
       const [x, y] = this.point(position, 22), isRight = x >= ends[0][0];
-      const words = name.length > 24 ? `${name.slice(0, 23).trim()}…` : name, width = 6.6 * words.length;
+      const label = this.add(this.svg, "text", { x, y: y + 4, fill: "#5d6877", "text-anchor": isRight ? "start" : "end" }, name);
+      const width = label.getComputedTextLength();
       const box = { x: isRight ? x : x - width, y: y - 8, width, height: 16 };
       const hits = (other) => other.x < box.x + width + 6 && box.x < other.x + other.width + 6
         && other.y < box.y + box.height && box.y < other.y + other.height;
       const onRoad = road.some(([x, y]) => hits({ x: x - 3, y: y - 8, width: 6, height: 16 }));
-      if (box.x < 0 || box.x + width > this.width || onRoad || this.taken.some(hits)) continue;
-      this.taken.push(box);
-      this.add(this.svg, "text", { x, y: y + 4, fill: "#5d6877", "text-anchor": isRight ? "start" : "end" }, words);
+      if (box.x < 0 || box.x + width > this.width || onRoad || this.taken.some(hits)) label.remove();
+      else this.taken.push(box);
     }
   }
 

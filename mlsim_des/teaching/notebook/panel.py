@@ -14,8 +14,7 @@ from mlsim_des.teaching import agenda
 from mlsim_des.teaching.close_up import PHASE_WORDS, CloseUp
 from mlsim_des.teaching.explain import explain_link, explain_node
 from mlsim_des.teaching.pictures.agents_picture import draw_agents
-from mlsim_des.teaching.pictures.road_picture import draw_road
-from mlsim_des.teaching.road_view import road_view
+from mlsim_des.teaching.road_view import draw_road, road_view
 from mlsim_des.text.prose import html_of
 from mlsim_des.text.tables import escaped
 from mlsim_des.text.words import amount, listed

@@ -17,8 +17,8 @@ from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
 from mlsim_des.report import palette
 from mlsim_des.report.marks import shortened
+from mlsim_des.report.road.svg import LETTER, box, line, picture, tag, text
 from mlsim_des.teaching.close_up import MOST_NODES, CloseUp, Sent, Subject, neighbourhood
-from mlsim_des.teaching.pictures.svg import LETTER, Colours, box, line, picture, tag, text
 from mlsim_des.teaching.road_view import waiting_at
 from mlsim_des.text.words import amount
 
@@ -64,7 +64,7 @@ class _Drawing:
         self.layout = layout = self.plan.layout
         self.run = run_of(close_up.sim)
         self.road = road_state(self.run)
-        self.colours = Colours(palette.scale(self.plan, "speed"))
+        self.colours = palette.Colours(palette.PACE)
         stride = _LEAST_LINK + 2 * GAP + NODE
         fits = int(np.clip((width - _LEAST_LINK - 4) // stride, 1, MOST_NODES))
         near = neighbourhood(layout, layout.node_index[close_up.node], fits)
@@ -166,7 +166,8 @@ class _Drawing:
         for densities, flows in branches:
             pairs = zip(densities, flows, strict=True)
             yield line([(left + wide * k / most, bottom - scale * q) for k, q in pairs], "#5d6877")
-        filled, colour = wide * density / most, self.colours.of(state.speed)
+        free_speed = self.layout.links[self.layout.index[state.id]].diagram.free_speed
+        filled, colour = wide * density / most, self.colours.of(state.speed / free_speed)
         flow = float(np.interp(density, *branches[state.congested]))
         spot = {"cx": left + filled, "cy": bottom - scale * flow}
         yield tag("circle", r=4.5, fill=colour, stroke=palette.INK, **spot)

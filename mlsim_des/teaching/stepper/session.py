@@ -11,8 +11,8 @@ from rich.text import Text
 
 from mlsim_des.engine.simulation import Simulation, plan_of, trace_of
 from mlsim_des.errors import ScenarioError, unknown
+from mlsim_des.report.road.geometry import Span
 from mlsim_des.results import Results
-from mlsim_des.teaching.road_view import Span
 from mlsim_des.teaching.stepper import strip
 
 FIRST_BRANCH = "main"

@@ -6,8 +6,9 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from mlsim_des.engine.simulation import Simulation, plan_of
+from mlsim_des.report.road.geometry import Band, Cell, Ramp, Span
 from mlsim_des.teaching import agenda
-from mlsim_des.teaching.road_view import Band, Cell, Ramp, Span, road_view
+from mlsim_des.teaching.road_view import road_view
 from mlsim_des.text.words import amount
 
 MARGIN = 9
