@@ -3,6 +3,8 @@
 The library is imported inside the commands, so that help appears at once.
 """
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -14,6 +16,7 @@ from mlsim_des.cli.streams import guarded_streams
 from mlsim_des.cli.terminal import warnings_as_notes
 from mlsim_des.errors import ScenarioError
 
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # The order in which the help lists the commands. Any others follow these.
 _ORDER = (
     *("new", "import", "check", "run", "app", "step"),
@@ -56,6 +59,10 @@ def _options(
 
 def main() -> None:
     """Bad input exits with 2 and one message on standard error."""
+    # Most objects are those of the libraries, which live to the end. Searching them for garbage
+    # again and again, and once more at the exit, took a sixth of a command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         with guarded_streams(), warnings_as_notes():
             app(prog_name="mlsim")
