@@ -59,8 +59,8 @@ def run(
         from mlsim_des.report.writing import write_report, write_workbook  # which need pandas
 
         with output_folder(out, inputs) as staging:
+            write_report(results, staging)  # first, so that saving finds its tables built
             results.save(staging)
-            write_report(results, staging)
             write_workbook(results, staging)
     print_summary(results.summary, bottleneck_rows(results))
     if out:

@@ -44,6 +44,7 @@ def _clock_seconds(text: str) -> float | None:
     return hours * HOUR + int(match[2] or 0) * 60 + float(match[3] or 0)
 
 
+@lru_cache(maxsize=8192)
 def format_clock(seconds: float, with_seconds: bool = False) -> str:
     """`HH:MM`, or `HH:MM:SS` if asked for or needed. Hours go on past 24."""
     minutes, millis = divmod(round(seconds * 1000), 60_000)
