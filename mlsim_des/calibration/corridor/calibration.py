@@ -36,10 +36,12 @@ from mlsim_des.io.dates import iso_date
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import check_output_folder, output_folder
 from mlsim_des.io.text import AnyPath
+from mlsim_des.results import Results
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.studies.running.progress import Shown
 from mlsim_des.studies.running.runner import Runner, whole_number
 
 FORMAT = 1
@@ -66,7 +68,7 @@ def calibrate_corridor(
     out: AnyPath | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = True,
+    progress: Shown = True,
     freeway: str | None = None,
     units: str = "us",
     **tables: Any,
@@ -87,7 +89,7 @@ def calibrate_corridor(
         out: A folder for the results. A stopped calibration resumes from it.
         workers: The number of local processes. By default there is one for each core.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`, to run on.
-        progress: Whether to show the progress of the runs.
+        progress: Whether to show the progress of the runs, or a function of the share done.
         freeway: The road and direction, such as `210W`, if the files hold several.
         units: `us` or `metric`, for the tables that do not state theirs and for the results.
         **tables: The table options, such as `values`, `columns` and `time_zone`.
@@ -282,3 +284,8 @@ def summary_of(calibration: CorridorCalibration) -> Summary:
     names = ("stations", "ramps", "bottlenecks", "scores", "estimated", "problems", "notes")
     units = UNITS[calibration.scenario.units]
     return Summary(units, *(getattr(calibration, name) for name in names))
+
+
+def usual_run_of(calibration: CorridorCalibration) -> tuple[DayModel, Results]:
+    """What `page.usual_contours` draws, for the app."""
+    return calibration._model, calibration._usual

@@ -45,8 +45,6 @@ def corridor_page(
         views = {"Measured": measured(model, [day]), "Replayed": sides[date, REPLAYED]}
         views["The usual day, on this day's counts"] = sides[date, COUNTED]
         pictures += _side_by_side(model, measures, date, views)
-    views = {"Mean of the measured days": measured(model, model.all_days)}
-    views["The usual day"] = model.at_sites(usual)
     shown = "Each band is a station whose speed is trusted. Traffic moves up the picture."
     more = f" These are the first {_MOST_DAYS} days." if len(dates) > _MOST_DAYS else ""
     found: list[Block] = [summary.bottlenecks_table()] if len(summary.bottlenecks) else []
@@ -61,7 +59,7 @@ def corridor_page(
     ramps += [Folded("Each ramp", [summary.ramps_table()])] if len(summary.ramps) else []
     sections = [
         Section("How good is the model?", verdict),
-        Section("The usual day", [*_side_by_side(model, measures, "", views), *found], shown),
+        Section("The usual day", [*usual_contours(model, usual), *found], shown),
         Section("Day by day", pictures, shown + more),
         Section("Stations", stations, overrule),
         Section("Estimated traffic", ramps),
@@ -73,6 +71,13 @@ def corridor_page(
         f"{road}, measured on {listing(dates)}",
         "Calibration",
     )
+
+
+def usual_contours(model: DayModel, usual: Results) -> list[Custom]:
+    """The usual day beside the mean of the measured days, for each lane group."""
+    views = {"Mean of the measured days": measured(model, model.all_days)}
+    views["The usual day"] = model.at_sites(usual)
+    return _side_by_side(model, measures_of(usual), "", views)
 
 
 def _side_by_side(

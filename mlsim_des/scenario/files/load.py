@@ -26,14 +26,14 @@ def load_scenario(path: AnyPath) -> Scenario:
     Raises:
         ScenarioError: For bad input, with its line or cell.
     """
-    data = _read(Path(path))
+    data = read_keys(Path(path))
     with _placed(data, Path(path)):
         return Scenario.from_dict(data)
 
 
 def input_files(path: AnyPath) -> list[Path]:
     """The scenario file, its bases and their tables: the files that output must not overwrite."""
-    files = [[file, *inline.table_paths(data)] for file, data in _chain(Path(path))]
+    files = [[file, *inline.table_paths(data)] for file, data in file_chain(Path(path))]
     return list(dict.fromkeys(file for group in files for file in group))
 
 
@@ -45,7 +45,7 @@ def located(path: AnyPath) -> Iterator[None]:
     except ScenarioError as error:
         if error.where or not error.path:
             raise
-        with _placed(_read(Path(path)), Path(path)):
+        with _placed(read_keys(Path(path)), Path(path)):
             raise
 
 
@@ -74,9 +74,10 @@ def _placed(data: Keyed, file: Path) -> Iterator[None]:
         raise ScenarioError(error.problem, error.path, where) from None
 
 
-def _read(path: Path) -> Keyed:
+def read_keys(path: Path) -> Keyed:
+    """A file's keys laid over its bases', with the tables read in. They are not checked yet."""
     merged = Keyed()
-    for file, data in reversed(_chain(path)):
+    for file, data in reversed(file_chain(path)):
         with _placed(data, file):
             has_road = "corridor" in merged or "network" in merged
             units = merged.get("units", "us")
@@ -94,7 +95,7 @@ def _read(path: Path) -> Keyed:
         return inline.inline_profiles(merged)
 
 
-def _chain(file: Path) -> list[tuple[Path, Keyed]]:
+def file_chain(file: Path) -> list[tuple[Path, Keyed]]:
     """The file and each base in turn, with their tables' paths resolved."""
     chain: list[tuple[Path, Keyed]] = []
     while True:

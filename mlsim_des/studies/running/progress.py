@@ -1,12 +1,15 @@
 """A study's progress: a bar in a terminal or a notebook, and a line now and then in a log."""
 
 import time
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
+Shown = bool | Callable[[float], None]
+"""Whether to show progress, or a function that is given the share done, and may raise to stop."""
 _LOG_SECONDS = 5
 _FAILURES_NAMED = 20
 
@@ -14,7 +17,9 @@ _FAILURES_NAMED = 20
 class StudyProgress:
     """Counts the runs that have ended, and tells of those that fail."""
 
-    def __init__(self, total: int, shown: bool) -> None:
+    def __init__(self, total: int, shown: Shown) -> None:
+        self._report = shown if callable(shown) else None
+        shown = bool(shown) and not self._report
         self.done, self.total, self._failures = 0, total, 0
         screen = Console(stderr=True, markup=False, emoji=False, highlight=False, quiet=not shown)
         can_draw = bool(find_spec("ipywidgets")) if screen.is_jupyter else screen.is_terminal
@@ -54,6 +59,8 @@ class StudyProgress:
         """Count runs that an earlier attempt finished."""
         self.done += count
         self._bar.advance(self._task, count)
+        if self._report:
+            self._report(min(1.0, self.done / max(1, self.total)))
 
     def advance(self) -> None:
         self.skip(1)

@@ -18,7 +18,7 @@ from mlsim_des.studies.running.cluster import cluster_pool
 from mlsim_des.studies.running.job import Job, Outcome, Pool, Tasks
 from mlsim_des.studies.running.journal import JOURNAL, Journal
 from mlsim_des.studies.running.local import local_pool, usable_cores
-from mlsim_des.studies.running.progress import StudyProgress
+from mlsim_des.studies.running.progress import Shown, StudyProgress
 
 _COMPILING = "Compiling the model for this machine. This happens once."
 
@@ -36,7 +36,7 @@ class Runner:
     out: AnyPath | None
     workers: int | None
     scheduler: Any
-    progress: bool
+    progress: Shown
 
     def __post_init__(self) -> None:
         if self.workers is not None:

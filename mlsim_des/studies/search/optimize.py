@@ -14,6 +14,7 @@ from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.journal import identity
+from mlsim_des.studies.running.progress import Shown
 from mlsim_des.studies.running.runner import Batches, Runner, whole_number
 from mlsim_des.studies.running.runs_table import plain_period, row_of, run_name
 from mlsim_des.studies.search.goal import Goal
@@ -40,7 +41,7 @@ def optimize(
     out: AnyPath | None = None,
     workers: int | None = None,
     scheduler: Any = None,
-    progress: bool = True,
+    progress: Shown = True,
 ) -> Optimum:
     """Search for the values of some keys that make a measure least or most.
 
@@ -59,7 +60,7 @@ def optimize(
         out: A folder for `best.yaml`, the tables and the page. A stopped search resumes from it.
         workers: The number of local processes. By default, one for each core.
         scheduler: A Dask scheduler's address, or a client, to use instead.
-        progress: Whether to show progress on standard error.
+        progress: Whether to show progress on standard error, or a function of the share done.
     """
     runner = Runner(out, workers, scheduler, progress)
     if not isinstance(scenario, Scenario):
