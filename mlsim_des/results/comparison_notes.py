@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from mlsim_des.results import caveats
 from mlsim_des.results.class_matching import Match, match_classes, people
+from mlsim_des.results.elsewhere import HOLD_DESTINATIONS, NOTED
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.verdict import SAME_WITHIN, Verdict
 from mlsim_des.scenario.network.notes import notes
@@ -39,14 +40,25 @@ def _about_queues(verdicts: Mapping[str, Verdict]) -> Iterator[str]:
 def _about_demand(name: str, base: str, verdict: Verdict) -> Iterator[str]:
     if verdict.responded and not verdict.responded.converged:
         yield f"The response to '{name}' did not converge, so its figures are rough."
-    before, after = (people(p, tuple(p.plan.classes)) for p in (verdict.base, verdict.own))
-    if verdict.diverted:
+    before, after = (people(p, tuple(p.plan.classes)) for p in (verdict.base, verdict.fixed))
+    hours, redirected = verdict.elsewhere.person_hours, verdict.elsewhere.redirected
+    if hours > NOTED * verdict.before:
         yield (
-            f"'{name}' takes trips off the road. Its verdict charges them the "
-            f"{number(verdict.diverted)} person-hours that they took in '{base}'. Other roads "
+            f"'{name}' takes trips off the road, whole or in part. Its verdict charges them the "
+            f"{number(hours)} person-hours that they took in '{base}'. Other roads "
             "are likely slower, so its true saving is smaller."
         )
-    for noun in () if verdict.responded else ("persons", "vehicles"):
+    elif -hours > NOTED * verdict.before:
+        yield (
+            f"In '{name}' the same people drive more of this road than in '{base}'. Its verdict "
+            f"leaves out the {number(-hours)} person-hours that this takes."
+        )
+    if redirected > max(1, NOTED * before.vehicles):
+        yield (
+            f"Destinations changed: in '{name}' about {number(redirected)} vehicles leave by "
+            f"another exit than in '{base}'. {HOLD_DESTINATIONS}"
+        )
+    for noun in ("persons", "vehicles"):
         was, now = getattr(before, noun), getattr(after, noun)
         if abs(now - was) > SAME_WITHIN * was:
             yield (

@@ -35,8 +35,13 @@ def _rates(costs: Costs, units: Units) -> tuple[Floats, Floats]:
 
 
 def co2_tonnes(period: Period, costs: Costs | None = None) -> float:
-    """Below the curve's lowest speed, and in entry queues, a car idles at that speed's g/h."""
-    measures, plan, roads = period.measures, period.plan, len(period.plan.layout.roads)
+    rates = co2_rates(period.measures, costs)
+    return float(np.einsum("i,il,il->", period.weights, rates, period.measures.car_hours)) / 1e6
+
+
+def co2_rates(measures: Measures, costs: Costs | None = None) -> Floats:
+    """A car's g/h by interval and link. Below the curve, and in entry queues, it idles."""
+    plan, roads = measures.plan, len(measures.plan.layout.roads)
     speeds, grams = _rates(costs or plan.scenario.costs or Costs(), plan.units)
 
     def hourly(speed: Floats) -> Floats:
@@ -48,7 +53,7 @@ def co2_tonnes(period: Period, costs: Costs | None = None) -> float:
     slow = np.nonzero((measures.distance < (1 - 1e-9) * free * measures.hours)[:, :roads])
     share, speed = _in_queue(measures, slow)
     rates[slow] += share * (hourly(speed) - rates[slow])
-    return float(np.einsum("i,il,il->", period.weights, rates, measures.car_hours)) / 1e6
+    return rates
 
 
 def _in_queue(measures: Measures, cells: tuple[NDArray[np.intp], ...]) -> tuple[Floats, Floats]:

@@ -29,6 +29,7 @@ class Responded:
         notes: What was assumed, in sentences.
         edges: Seconds after midnight that bound the departure times in `by_departure`.
         by_departure: Each of `changes`, by departure time.
+        fixed: The run before demand responded.
     """
 
     results: Results
@@ -38,6 +39,7 @@ class Responded:
     notes: list[str]
     edges: Floats
     by_departure: dict[str, Floats]
+    fixed: Results | None = None
 
     def changes(self, period: str | None = None) -> dict[str, float]:
         """The persons who changed, and `changing_hours`: what they bear that the road does not see.

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mlsim_des.results.benefits import hours_elsewhere, yearly_benefits
+from mlsim_des.results.benefits import yearly_benefits
 from mlsim_des.results.class_matching import like_trips, match_classes, people
+from mlsim_des.results.elsewhere import Elsewhere, trips_elsewhere
 from mlsim_des.results.period import Period
 from mlsim_des.results.responded import Responded
+from mlsim_des.results.results import period_of
 from mlsim_des.text.words import number
 
 SAME_WITHIN = 0.001
@@ -36,12 +38,19 @@ class Verdict:
     def borne(self) -> float:
         """The person-hours that the alternative costs off the road."""
         changing = self.responded.changes(self.own.text)["changing_hours"] if self.responded else 0
-        return changing + self.diverted
+        return changing + self.elsewhere.person_hours
 
     @cached_property
-    def diverted(self) -> float:
-        """The part of `borne` that is due to trips which the scenario itself takes away."""
-        return 0.0 if self.responded else hours_elsewhere(self.base, self.own)
+    def fixed(self) -> Period:
+        """The alternative before its demand responded."""
+        if self.responded is None or self.responded.fixed is None:
+            return self.own
+        return period_of(self.responded.fixed.during(self.own.text))
+
+    @cached_property
+    def elsewhere(self) -> Elsewhere:
+        """The trips, and parts of trips, that the scenario itself takes off the road."""
+        return trips_elsewhere(self.base, self.own, self.fixed)
 
     @cached_property
     def after(self) -> float:
@@ -53,11 +62,8 @@ class Verdict:
 
     @cached_property
     def benefits(self) -> dict[str, float]:
-        driven = self.diverted
-        if self.responded:
-            everyone = people(self.base, tuple(self.base.plan.classes))
-            driven = self.responded.changes(self.own.text)["diverted"] * everyone.minutes / 60
-        return yearly_benefits(self.base, self.own, self.borne, float(np.nan_to_num(driven)))
+        changing = self.borne - self.elsewhere.person_hours
+        return yearly_benefits(self.base, self.own, self.elsewhere, changing)
 
     @cached_property
     def classes(self) -> list[dict[str, Any]]:
@@ -68,7 +74,8 @@ class Verdict:
             for name in match.own:
                 own, is_same = people(self.own, (name,)), match.base == match.own
                 alike = is_same or like_trips(self.base, self.own, match._replace(own=(name,)))
-                usual = before.minutes if alike else np.nan
+                shorter = self.elsewhere.minutes_shorter.get(match, 0.0)
+                usual = before.minutes - shorter if alike else np.nan
                 change = own.minutes - usual
                 rows[name] = {
                     "class": name,

@@ -14,6 +14,7 @@ from mlsim_des.results import Results
 from mlsim_des.results.class_matching import match_classes
 from mlsim_des.results.responded import Responded
 from mlsim_des.results.results import measures_of, period_of
+from mlsim_des.results.stretches import places_on, usual_hours
 from mlsim_des.scenario.network.plan import Plan, at_key
 from mlsim_des.scenario.schema.response import Response
 from mlsim_des.studies.response.choices import Choices, Chosen
@@ -50,14 +51,13 @@ def respond(base: Results, fixed: Results) -> Responded:
     plan, occupancy = demand.plan, measures_of(fixed).occupancy
     classes = _matching_classes(base, fixed)
     usual = _base_costs(base, before, demand, classes)
-    # A trip that is merely cut shorter by an exit is no quicker, so distance counts at this pace.
-    pace = 60 * _mean_pace(before.plan)
     levels = _occupancy_levels(response, plan, classes, before.plan)
     choices = Choices(demand.vehicles * occupancy, response, levels, demand.seconds)
 
     def change_in(results: Results) -> Floats:
-        costs = trip_costs(measures_of(results), demand.departures)
-        change = costs.minutes - usual.minutes - pace * (costs.distance - usual.distance)
+        costs = _costs(results, demand, before.plan)
+        # A trip that is merely cut shorter by an exit is no quicker.
+        change = costs.minutes - usual.minutes - (costs.distance - usual.distance)
         return np.round(change, 6)
 
     def attempt(assumed: Floats) -> _Trial:
@@ -85,7 +85,7 @@ def respond(base: Results, fixed: Results) -> Responded:
         )
     changes = _changes(best, choices.persons, usual, levels)
     converged = best.gap <= CONVERGED_GAP
-    return Responded(results, converged, runs, best.gap, notes, demand.edges, changes)
+    return Responded(results, converged, runs, best.gap, notes, demand.edges, changes, fixed)
 
 
 def _iterate(attempt: Callable[[Floats], _Trial], weights: Floats) -> tuple[_Trial, int]:
@@ -145,14 +145,15 @@ def _base_costs(
             )
     origins = [before.origins.index(origin) for origin in demand.origins]
     columns = [before.plan.classes.index(name) for name in classes.values()]
-    costs = trip_costs(measures_of(_run_again(base, before)), demand.departures)
+    costs = _costs(_run_again(base, before), demand, before.plan)
     return TripCosts(*(values[:, origins][..., columns] for values in costs))
 
 
-def _mean_pace(plan: Plan) -> float:
-    """Hours for each unit of distance in free flow."""
-    lengths, speeds = plan.lengths[plan.layout.roads], plan.diagrams.free_speed[plan.layout.roads]
-    return float((lengths / speeds).sum() / lengths.sum())
+def _costs(results: Results, demand: SlicedDemand, base: Plan) -> TripCosts:
+    """With each trip's distance as the minutes that it takes on the base's empty road."""
+    measures = measures_of(results)
+    start, end = usual_hours(base, places_on(base, measures.plan))
+    return trip_costs(measures, demand.departures, 60 * (end - start))
 
 
 def _occupancy_levels(
