@@ -8,6 +8,7 @@ import math
 import random
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from statistics import NormalDist
@@ -59,7 +60,7 @@ class Days:
             return random.Random(f"{self.seed}/{day}/{purpose}")
 
         def factor(purpose: str, variation: float) -> float:
-            return max(round(_log_normal(stream(purpose).random(), variation), 4), 1e-4)
+            return max(round(log_normal(stream(purpose).random(), variation), 4), 1e-4)
 
         spread = self._uncertainty.origin_demand
         incidents = (found for h in self._hazards for found in h.draw(stream(f"incident/{h.name}")))
@@ -72,26 +73,33 @@ class Days:
 
     def day(self, day: int) -> Scenario:
         """The day as a scenario in which nothing is left to chance. Running it checks it."""
-        drawn = self.draw(day)
-        usual = _with_capacity(self.scenario, drawn.capacity)
-        return usual.model_copy(
+        return self.scenario_of(self.draw(day)).model_copy(
             update={
-                "name": f"{usual.name[:170]}, day {day}",
+                "name": f"{self.scenario.name[:170]}, day {day}",
                 "description": f"Day {day} of the ensemble with seed {self.seed}.",
-                "events": self._events(drawn),
-                "uncertainty": None,
             }
         )
 
+    def scenario_of(self, drawn: DayDraw) -> Scenario:
+        usual = _with_capacity(self.scenario, drawn.capacity)
+        return usual.model_copy(update={"events": self._events(drawn), "uncertainty": None})
+
+    def varied(self, scenario: Scenario) -> "Days":
+        """The same days, for a scenario with the same road and other values."""
+        other = copy(self)
+        other.scenario, other.plan = scenario, Plan(scenario)
+        return other
+
     def run(self, day: int) -> Results:
         """The results of `day`, without laying the road out again. Day 0 is the usual day."""
-        if not day:
-            return run_plan(self.plan)
-        drawn, diagrams = self.draw(day), self.plan.diagrams.copy()
+        return self.run_drawn(self.draw(day)) if day else run_plan(self.plan)
+
+    def run_drawn(self, drawn: DayDraw) -> Results:
+        diagrams = self.plan.diagrams.copy()
         capacity = diagrams.capacity
         capacity[self._lanes] = np.round(capacity[self._lanes] * drawn.capacity, 6)
         if (diagrams.high_critical >= diagrams.jam_density).any():  # the checks will refuse it
-            return run_plan(Plan(self.day(day)))
+            return run_plan(Plan(self.scenario_of(drawn)))
         demand = None
         # As events, the factors would be applied anew at every change of a demand profile.
         if not any(isinstance(event, DemandChange) for event in self.scenario.events):
@@ -147,7 +155,7 @@ class _Hazard:
         duration = times.parse_duration(kind.duration)
         if kind.duration_spread:
             duration = 60 * max(
-                1, round(duration * _log_normal(how_long, kind.duration_spread) / 60)
+                1, round(duration * log_normal(how_long, kind.duration_spread) / 60)
             )
         return Incident(
             name=self.name,
@@ -170,7 +178,7 @@ def _along(sizes: Sequence[float], share: float) -> tuple[int, float]:
     return piece, share * edges[-1] - edges[piece]
 
 
-def _log_normal(quantile: float, variation: float) -> float:
+def log_normal(quantile: float, variation: float) -> float:
     """A quantile of the log-normal distribution with mean 1 and this coefficient of variation."""
     variance = math.log1p(variation**2)
     normal = NormalDist().inv_cdf(max(quantile, 1e-16))
