@@ -1,7 +1,7 @@
 """The one error that bad input raises."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 KeyPath = tuple[str | int, ...]
@@ -71,6 +71,11 @@ def brief(text: object) -> str:
 def plural(count: float, noun: str) -> str:
     """The noun as it goes with a count, as in `f"{n} {plural(n, 'lane')}"`."""
     return noun if count == 1 else f"{noun}s"
+
+
+def listing(names: Sequence[str], most: int = 8) -> str:
+    """Some names for a message, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def missing_extra(purpose: str, extra: str) -> ScenarioError:

@@ -23,8 +23,10 @@ class Limit:
 
 # Files
 _SPLIT = "Split the table, or keep only the rows and columns that you need."
-TABLE_BYTES = Limit(400_000_000, "bytes in a table file", _SPLIT)
-GZIP_BYTES = Limit(400_000_000, "bytes in a gzip file, unpacked", _SPLIT)
+_CHOOSE = "Split the table, or choose its detectors with the option 'stations' or 'freeway'."
+TABLE_BYTES = Limit(400_000_000, "bytes in a table file", _CHOOSE)
+GZIP_BYTES = Limit(400_000_000, "bytes in a packed table, unpacked", _CHOOSE)
+SIFTED_BYTES = Limit(20_000_000_000, "bytes in a file from which detectors are chosen", _SPLIT)
 WORKBOOK_BYTES = Limit(100_000_000, "bytes in a workbook, unpacked", "Save the sheet as CSV.")
 TABLE_ROWS = Limit(5_000_000, "rows in a table", _SPLIT)
 TABLE_COLUMNS = Limit(16_384, "columns in a table", _SPLIT)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from mlsim_des.cli import terminal
-from mlsim_des.errors import ScenarioError
+from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.options import add_keywords
 
 STATIONS = "A row for each station, with its type, lanes, postmile or segment."
@@ -40,7 +41,10 @@ def _flag(
 
 _FLAGS = (
     _flag("values", "veh/h|counts", "Flows are rates, or vehicles per interval.", str, "veh/h"),
+    _flag("column", "NAME=HEADER", "Say what a column is. Repeat it for more.", list[str] | None),
     _flag("ignore", "COLUMN", "A column to leave out. Repeat it for more.", list[str] | None),
+    _flag("time_zone", "REGION/CITY", "Convert times that carry a zone to this one."),
+    _flag("dates", "day-first|month-first", "The order in dates such as 03/04/2024."),
     _flag("sheet", "NAME", "A workbook's sheet."),
     _flag("encoding", "NAME", "A code page, such as cp1251."),
     _flag("decimal", ".|,", "The decimal mark."),
@@ -49,11 +53,35 @@ _FLAGS = (
 
 def flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command that ends in `**tables` a flag for each table option."""
-    return add_keywords(command, _FLAGS)
+
+    @wraps(command)
+    def with_flags(*arguments: Any, column: list[str] | None = None, **others: Any) -> None:
+        command(*arguments, columns=_columns(column or []), **others)
+
+    return add_keywords(with_flags, _FLAGS)
+
+
+def _columns(pairs: list[str]) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for pair in pairs:
+        name, _, header = (part.strip() for part in pair.partition("="))
+        if not (name and header):
+            raise ScenarioError(
+                f"--column {brief(pair)} does not say what a column is. Write it as "
+                "--column time=start_meetperiode, with the table's own header last."
+            )
+        columns.setdefault(name, []).append(header)
+    return columns
 
 
 def as_flags(message: str) -> str:
     """The library names options as a scenario file or Python does; here they are flags."""
+    message = re.sub(
+        r"the option 'columns': \{table: .*?, columns: \{(.*?): (.*?)\}\}",
+        r"--column \1=\2",
+        message,
+    )
+    message = message.replace("the option 'columns'", "--column")
     message = re.sub(r"the option '\w+': \{table: .*?, (\w+): \[?(.*?)\]?\}", r"--\1 \2", message)
     return re.sub(
         r"the option '(\w+)'( as\b)?", lambda found: "--" + found[1].replace("_", "-"), message

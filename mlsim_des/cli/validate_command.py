@@ -52,8 +52,8 @@ def validate(
 
     road = load_scenario(scenario)
     if out:
-        tables = [*observed, *filter(None, [stations, health])]
-        check_output_folder(out, [*input_files(scenario), *tables], library.FILES)
+        sources = [*observed, *filter(None, [stations, health])]
+        check_output_folder(out, [*input_files(scenario), *sources], library.FILES)
     terminal.prepare_kernels()
     with table_options.mends_as_flags():
         validation = library.validate(

@@ -1,11 +1,12 @@
 """What a user may say about how a table is to be read."""
 
 import inspect
+import zoneinfo
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from mlsim_des.errors import ScenarioError, brief, unknown
+from mlsim_des.errors import ScenarioError, brief, suggest, unknown
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,11 +43,12 @@ class TableOptions:
         if not isinstance(self.columns, Mapping):
             raise ScenarioError(
                 f"{brief(self.columns)} does not say what any column is. Write it as "
-                "{time: start_meetperiode}, with the table's own header last.",
-                ("columns",),
+                "{time: start_meetperiode}, with the table's own header last."
             )
         if self.dates not in (None, *DATE_ORDERS):
-            raise unknown("order of dates called", self.dates, DATE_ORDERS, ("dates",))
+            raise unknown("order of dates called", self.dates, DATE_ORDERS)
+        if self.time_zone is not None:
+            _check_zone(self.time_zone)
 
     @property
     def named(self) -> list[tuple[str, str]]:
@@ -56,6 +58,16 @@ class TableOptions:
             for name, headers in self.columns.items()
             for header in _texts(headers)
         ]
+
+
+def _check_zone(name: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
+        hint = suggest(name, sorted(zoneinfo.available_timezones()))
+        if not hint.startswith("Did you mean"):
+            hint = "Give a region and a city, such as America/Los_Angeles or Europe/Amsterdam."
+        raise ScenarioError(f"there is no time zone {brief(name)}. {hint}") from None
 
 
 def _texts(one_or_more: object) -> tuple[str, ...]:

@@ -21,9 +21,11 @@ JOINT = "\x00"
 _SEPARATORS = "\t;,|"
 _CELLS_AT_ONCE = 4_000_000
 _UNIT = re.compile(
-    r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]|(.*[^\s_])[\s_]+(mi|miles|km|m|ft|feet|mph|kph|vph|pct|%)",
+    r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]|(.*[^\s_])[\s_]+"
+    r"(mi|miles|km|m|ft|feet|mph|kph|km/?h|kmph|vph|vphpl|veh/hr?|pct|%|cents|usd|sec|utc|gmt)",
     re.I | re.S,
 )
+_PER = re.compile(r"(.*[^\s_])(?:[\s_]+per[\s_]+|\s*/\s*)(lane|ln|mile|mi|km)", re.I | re.S)
 _CLOCK = re.compile(r"\d:[0-5]\d|^\W*\d\d? ?[ap]m\s*$", re.I)
 _BRACKETS = str.maketrans("（）", "()")
 _GUARDED = re.compile(r"'+\s*[=+\-@]")
@@ -45,10 +47,21 @@ def fold(name: str) -> str:
     return ".".join(re.sub(r"[\s_-]+", "_", part.strip()) for part in plain.split("."))
 
 
+@lru_cache(maxsize=4096)
 def split_unit(header: str) -> tuple[str, str]:
-    """A header's name and unit, as in `Length (mi)` or `length_km`. The unit may be empty."""
-    match = _UNIT.fullmatch(header.strip().translate(_BRACKETS)) if len(header) < 500 else None
-    return (match[1] or match[3], match[2] or match[4]) if match else (header, "")
+    """A header's name and unit, as in `Length (mi)` or `length_km`. The unit may be empty.
+
+    That of `Toll per mile` is `/mile`.
+    """
+    if len(header) >= 500:
+        return header, ""
+    name, unit = header.strip().translate(_BRACKETS), ""
+    if not _PER.fullmatch(name) and (match := _UNIT.fullmatch(name)):
+        name, unit = match[1] or match[3], match[2] or match[4]
+    if per := _PER.fullmatch(name):
+        stated = re.search(rf"(?i)(/|per) ?({per[2][:2]}|ln)|pl$", unit)
+        name, unit = per[1], unit if stated else f"{unit}/{per[2]}"
+    return (name, unit) if unit else (header, "")
 
 
 def marks_ends(header: str) -> bool:
@@ -104,7 +117,7 @@ class Grid:
     def column(self, index: int) -> Sequence[str]:
         """A column's raw cells. Its neighbours are split off with it, for the next call."""
         if index not in self._block:
-            count = max(1, _CELLS_AT_ONCE // len(self.rows))
+            count = max(1, _CELLS_AT_ONCE // max(1, len(self.rows)))
             first = index - index % count
             stop, joint = min(first + count, self.width), self.joint
             self._block, self._split = range(first, stop), []

@@ -1,8 +1,8 @@
-"""The one table reader: CSV, TSV or xlsx, gzipped or not, as people save them."""
+"""The one table reader: CSV, TSV or xlsx, packed or not, as people save them."""
 
-import datetime
 import math
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlsim_des.errors import ScenarioError, brief, suggest
-from mlsim_des.io import dates, numbers
+from mlsim_des.io import numbers, packed
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import Grid, clean, find_header, fold, text_grid, times_down
-from mlsim_des.io.text import AnyPath, decode, read_bytes, unzip
-from mlsim_des.io.times import DAY
+from mlsim_des.io.text import AnyPath, decode, read_bytes
 from mlsim_des.io.workbook import workbook_grid
 from mlsim_des.limits import TABLE_BYTES
 
@@ -32,17 +32,15 @@ _LABELS = frozenset(
         "managed_off_ramp",
     }
 )
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
 def read_table(
     path: AnyPath,
+    options: TableOptions | None = None,
     *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
     expect: Iterable[str] = (),
     header: bool | Callable[[Sequence[str]], Sequence[str]] = True,
+    sieve: "Callable[[Table], packed.Sieve | None] | None" = None,
 ) -> "Table":
     """Read a table, telling its form from its content and not from its name.
 
@@ -50,35 +48,54 @@ def read_table(
     If `time` is among them, a table whose times run across is turned.
     Without a `header`, the columns are named A, B, C and so on, and rows may differ in length.
     A function in its place is given the first row, and names the columns if that row is data.
+    `sieve` is shown the top of a large file, and says which rows are worth keeping in memory.
     """
-    file = Path(path)
-    if decimal not in (None, ".", ","):
-        raise ScenarioError(
-            f'{brief(decimal)} is not a decimal mark. Give "." or ",", in quotes.', where=str(file)
-        )
-    names = {fold(name) for name in expect}
-    data = unzip(read_bytes(file, TABLE_BYTES), file)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    file, options = Path(path), options or TableOptions()
+    if options.decimal not in (None, ".", ","):
+        problem = f'{brief(options.decimal)} is not a decimal mark. Give "." or ",", in quotes.'
+        raise ScenarioError(problem, where=str(file))
+    names = {fold(name) for name in (*expect, *(header for _, header in options.named))}
+
+    def table_of(grid: Grid) -> Table:
+        if not grid.rows:
+            raise ScenarioError("the table is empty. Add a header and rows.", where=grid.source)
+        if "time" in names:
+            grid = times_down(grid)
+        given = header(grid.cells(0)) if callable(header) else ()
+        found = given if given or not header else find_header(grid.head(), names)
+        return Table(file, grid, found, options.decimal)
+
+    chosen = None
+    if sieve and (top := packed.first_lines(file)):
+        with suppress(ScenarioError):  # the whole file will show what is wrong
+            sample = table_of(_grid([top], file, options, names))
+            chosen = None if sample._grid.turned else sieve(sample)
+    if not chosen:
+        content = [packed.unpack(read_bytes(file, TABLE_BYTES), file)]
+        return table_of(_grid(content, file, options, names))
+    places = [sample._index[name] for name in chosen.columns]
+    first_row = sample._grid.row_numbers[0]
+    data, lines = packed.sift(file, first_row, sample._grid.separator, places, chosen.wants)
+    content = [data]
+    del data
+    grid = _grid(content, file, options, names)
+    grid.row_numbers = [lines[min(number, len(lines)) - 1] for number in grid.row_numbers]
+    return table_of(grid)
+
+
+def _grid(content: list[bytes], file: Path, options: TableOptions, names: set[str]) -> Grid:
+    """The bytes come in a list, from which they are taken, so that their memory is freed early."""
+    if content[0].startswith(b"\xd0\xcf\x11\xe0"):
         raise ScenarioError(
             "this is an old xls workbook, or one with a password. Save it as xlsx or CSV.",
             where=str(file),
         )
-    if data.startswith(b"PK\x03\x04"):
-        grid = workbook_grid(data, file, sheet, names)
-    elif sheet is not None:
+    if content[0].startswith(packed.ZIP):
+        return workbook_grid(content.pop(), file, options.sheet, names)
+    if options.sheet is not None:
         raise ScenarioError("this is text, so it has no sheets. Remove 'sheet'.", where=str(file))
-    else:
-        text = decode(data, file, encoding, ", or give the option 'encoding', such as cp1251")
-        del data
-        grid = text_grid(text, str(file), names)
-    if not grid.rows:
-        raise ScenarioError("the table is empty. Add a header and rows.", where=grid.source)
-    if "time" in names:
-        grid = times_down(grid)
-    given = header(grid.cells(0)) if callable(header) else ()
-    return Table(
-        file, grid, given if given or not header else find_header(grid.head(), names), decimal
-    )
+    mend = ", or give the option 'encoding', such as cp1251"
+    return text_grid(decode(content.pop(), file, options.encoding, mend), str(file), names)
 
 
 def _letters(index: int) -> str:
@@ -148,6 +165,15 @@ class Table:
     def row(self, row: int) -> list[str]:
         """A row's raw cells."""
         return self._grid.cells(row)
+
+    def lines(self) -> Sequence[str]:
+        """Each row as one text, by which equal rows can be told."""
+        return self._grid.rows
+
+    def cell(self, row: int, column: str) -> str:
+        """One cell as trimmed text."""
+        cells, place = self.row(row), self._index[self._name(column)]
+        return clean(cells[place]) if place < len(cells) else ""
 
     @cached_property
     def _folded(self) -> dict[str, list[str]]:
@@ -267,65 +293,6 @@ class Table:
             if index not in labels
         }
         return [mark for mark in numbers.marks_shown(cells) if mark != "?"]
-
-    def times(self, column: str | int, date: str | None = None) -> NDArray[np.float64]:
-        """Seconds after the first row's midnight. Dates, in front or in column `date`, add days."""
-        return self._seconds(column, date, None, absolute=False)
-
-    def timestamps(
-        self, column: str | int, date: str | None = None, day_first: bool | None = None
-    ) -> NDArray[np.datetime64]:
-        """Dates with their times, to the second. Without a header, 02/04 is in February."""
-        if day_first is None and self._header_row is None:
-            day_first = False
-        seconds = self._seconds(column, date, day_first, absolute=True)
-        return seconds.round().astype(np.int64).astype("datetime64[s]")
-
-    def _seconds(
-        self, column: str | int, date: str | None, day_first: bool | None, absolute: bool
-    ) -> NDArray[np.float64]:
-        cells = self._cells(column)
-        if date is not None:
-            days = (text.removesuffix(" 00:00:00") for text in self.texts(date))
-            cells = [f"{day} {cell}" for day, cell in zip(days, cells, strict=True)]
-
-        def refuse(cell: str, problem: str) -> ScenarioError:
-            shown = brief(cell) if cell.strip() else "an empty cell"
-            return self.error(f"{shown} {problem}", cells.index(cell), column)
-
-        form = "2024-03-19 06:30" if absolute else "06:30"
-        parts: dict[str, tuple[str, float]] = {}
-        for cell in dict.fromkeys(cells):
-            if (part := dates.split_time(cell)) is None:
-                number = numbers.parse(cell, ".") is not None
-                other = "format the cell as a time" if number else "remove the row"
-                raise refuse(cell, f"is not a time. Write it as {form}, or {other}.")
-            parts[cell] = part
-            if not part[0] and absolute:
-                raise refuse(cell, f"has no date. Write it as {form}.")
-            if bool(part[0]) != bool(parts[cells[0]][0]):
-                raise refuse(cell, "is unlike the first row. Give a date in every row or in none.")
-        offsets = {"": 0}
-        if parts[cells[0]][0]:
-            written = {day: cell for cell, (day, _) in reversed(parts.items())}
-            options = [
-                {
-                    day: number - (_EPOCH if absolute else found[parts[cells[0]][0]])
-                    for day, number in found.items()
-                }
-                for found in dates.readings(written, day_first)
-            ]
-            if not options:
-                bad = [day for day in written if not dates.is_date(day, bool(day_first))]
-                cell = written[bad[-1]] if bad else cells[0]
-                raise refuse(cell, "is not a date like the others. Write dates as 2024-03-19.")
-            if options[0] != options[-1]:
-                raise refuse(
-                    cells[0], "is ambiguous: day or month first? Write dates as 2024-03-19."
-                )
-            offsets = options[0]
-        seconds = {cell: offsets[day] * DAY + time for cell, (day, time) in parts.items()}
-        return np.fromiter(map(seconds.__getitem__, cells), np.float64, len(cells))
 
 
 def _not_a_number(cell: str, mark: str) -> str:

@@ -1,18 +1,16 @@
 """From a path to bytes, and from bytes to text."""
 
 import codecs
-import gzip
-import io
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from mlsim_des.errors import ScenarioError, brief, suggest
 from mlsim_des.io.confinement import check_reachable
-from mlsim_des.limits import GZIP_BYTES, Limit
+from mlsim_des.limits import Limit
 
 AnyPath = str | os.PathLike[str]
 
@@ -42,13 +40,20 @@ def check_is_file(path: Path) -> None:
         path.open("rb").close()
 
 
-def read_bytes(path: Path, limit: Limit) -> bytes:
-    """The content of an ordinary file no larger than `limit`."""
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """An ordinary file, open for reading."""
     check_reachable(path)
     check_is_file(path)
-    with _reading(path):
+    with _reading(path), path.open("rb") as stream:
+        yield stream
+
+
+def read_bytes(path: Path, limit: Limit) -> bytes:
+    """The content of an ordinary file no larger than `limit`."""
+    with opened(path) as stream:
         limit.check(path.stat().st_size, where=str(path))
-        return path.read_bytes()
+        return stream.read()
 
 
 @contextmanager
@@ -72,24 +77,6 @@ def nearby(path: Path) -> str:
         if hint.startswith("Did you mean"):
             return hint
     return "Check the path."
-
-
-def unzip(data: bytes, path: Path) -> bytes:
-    """The content of gzip data. Any other data is returned as it is."""
-    if not data.startswith(b"\x1f\x8b"):
-        return data
-    try:
-        # The stated size can be wrong, so count before keeping anything.
-        size = 0
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while chunk := stream.read(1 << 20):
-                size += len(chunk)
-                GZIP_BYTES.check(size, where=str(path))
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error):
-        raise ScenarioError(
-            "the gzip file is damaged or cut short. Download or pack it again.", where=str(path)
-        ) from None
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None, mend: str = "") -> str:

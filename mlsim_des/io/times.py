@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from mlsim_des.errors import ScenarioError, brief
@@ -99,3 +100,14 @@ def parse_window(value: object) -> tuple[float, float]:
     if not 0 < end - start <= DAY:
         raise ScenarioError(f"{brief(value)} must last more than no time and at most a day.")
     return start, end
+
+
+def hours_text(starts: Iterable[float], ends: Iterable[float]) -> str:
+    """Rising spans of seconds as `07:00-08:00, 09:15-09:30`. Those that touch are joined."""
+    spans: list[list[float]] = []
+    for start, end in zip(starts, ends, strict=True):
+        if spans and start <= spans[-1][1] + 1e-3:
+            spans[-1][1] = end
+        else:
+            spans.append([start, end])
+    return ", ".join(f"{format_clock(start)}-{format_clock(end)}" for start, end in spans)

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from itertools import islice
 from pathlib import Path
@@ -23,6 +23,12 @@ _HIDDEN = re.compile(rb"<(?:\w+:)?(?:row|col) [^<>]*hidden=.(?:1|true)[^<>]*>")
 
 class TableNote(UserWarning):
     """Something in a table that was read as it stands, but may not be meant."""
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """For a reader whose result has no place for notes. The commands print these."""
+    for note in notes:
+        warnings.warn(note, TableNote, 3)
 
 
 def workbook_grid(data: bytes, path: Path, sheet: str | None, expect: Collection[str]) -> Grid:

@@ -108,7 +108,7 @@ def test_contours_join_quantities_and_days_by_their_second_sheet(tmp_path):
     contour("c.xlsx", "AggFlow", "04/02/2019 00:00", [410, 310])
     text("stations.csv", "station,lanes\n11,4\n")
     data = read_detectors(tmp_path)
-    assert "stations.csv has no times" in data.notes[0]
+    assert "stations.csv has no times" in data.notes[1] and "'Postmile (CA)'" in data.notes[0]
     assert fields(data, "id", "postmile", "lanes", "carriageway") == [
         ("12", 1.5, 3, "5N"),
         ("11", 2.5, 4, "5N"),
@@ -156,13 +156,18 @@ def test_a_time_series_of_single_lanes_is_added_up():
     ]
     data = read_detectors(workbook("pems_output.xlsx", rows, Segment_Name="HOV VDS 7654 - Oak St"))
     assert fields(data, "id", "kind", "name", "lanes") == [("7654", "managed", "Oak St", 2)]
-    assert (data.flow[0, 0, 0], data.speed[0, 0, 0]) == (480, 65) and np.isnan(data.flow[0, 0, 1])
+    assert (data.flow[0, 0, 0], data.speed[0, 0, 0]) == pytest.approx(
+        (480, 40 / (30 / 70 + 10 / 50))
+    )
+    assert np.isnan(data.flow[0, 0, 1])
 
 
 def test_rows_of_single_lanes_are_added_up():
     rows = "06:00,a,1,900,70\n06:00,a,2,300,50\n06:05,a,1,900,70\n06:05,a,2,-1,-1\n"
     data = read_detectors(text("lanes.csv", "time,station,lane,flow,speed\n" + rows))
-    assert (data.flow[0, 0, 0], data.speed[0, 0, 0], data.stations[0].lanes) == (1200, 65, 2)
+    assert (data.flow[0, 0, 0], data.speed[0, 0, 0], data.stations[0].lanes) == pytest.approx(
+        (1200, 1200 / (900 / 70 + 300 / 50), 2)
+    )
     assert np.isnan(data.flow[0, 0, 1])
 
 
@@ -240,7 +245,7 @@ def test_the_list_of_stations_from_the_web_page(loops):
         ("3", "off_ramp", 0.5),
         ("1", "gp", 0.411),
     ]
-    assert not data.given[1].any() and "does not list them: 9" in data.notes[0]
+    assert not data.given[1].any() and "does not list them: 9" in data.notes[1]
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from mlsim_des import ScenarioError, Simulation
+from mlsim_des.io.columns import Columns
+from mlsim_des.io.options import TableOptions
+from mlsim_des.io.row_times import RowTimes
 from mlsim_des.io.tables import read_table
 from mlsim_des.scenario.network.notes import notes
 from mlsim_des.scenario.network.outline import outline
@@ -160,6 +163,8 @@ def test_mangled_detectors(study, edits, header):
     with contextlib.suppress(ScenarioError):
         table = read_table(study.write("t.csv", mangle(text, edits)), header=header)
         for column in range(3):
-            for read in (table.texts, table.numbers, table.times, table.timestamps):
+            for read in (table.texts, table.numbers):
                 with contextlib.suppress(ScenarioError):
                     assert len(read(column)) == len(table)
+        starts = RowTimes(Columns(table, {}, TableOptions())).starts(["a"] * len(table))
+        assert len(starts) == len(table)

@@ -3,6 +3,7 @@
 import pytest
 
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.options import TableOptions
 from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.tables.inline import has_tables, inline_tables
@@ -157,18 +158,18 @@ def test_a_missing_row_is_a_gap_unless_held(study):
     path = five_minute_rows(study, [minute for minute in range(0, 120, 5) if minute != 60])
     with pytest.raises(ScenarioError, match=r"row 14.*gap .* from 00:55 to 01:05"):
         read_profiles(path, ["elm"])
-    assert len(read_profiles(path, ["elm"], gaps="hold")["elm"]) == 23
+    assert len(read_profiles(path, ["elm"], gaps="hold").by_name["elm"]) == 23
 
 
 def test_counts_need_a_known_interval(study):
     for minutes, message in (([0, 5, 15], "evenly spaced"), ([0], "how long a count lasts")):
         with pytest.raises(ScenarioError, match=message):
-            read_profiles(five_minute_rows(study, minutes), ["elm"], values="counts")
+            read_profiles(five_minute_rows(study, minutes), ["elm"], TableOptions(values="counts"))
 
 
 def test_evenly_spaced_rows_run_over_midnight(study):
     path = five_minute_rows(study, range(1430, 1450, 5))
-    assert read_profiles(path, ["elm"], values="counts") == {
+    assert read_profiles(path, ["elm"], TableOptions(values="counts")).by_name == {
         "elm": {"23:50": 120, "23:55": 120, "24:00": 120, "24:05": 120}
     }
 

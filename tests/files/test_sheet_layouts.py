@@ -7,6 +7,7 @@ from openpyxl import Workbook
 from roads import plain_road
 
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.workbook import TableNote
 from mlsim_des.scenario.tables.profile_table import read_profiles
 
@@ -15,7 +16,9 @@ from mlsim_des.scenario.tables.profile_table import read_profiles
 def counts(tmp_path):
     def read(content, values="counts"):
         (tmp_path / "c.csv").write_text(content)
-        return read_profiles(tmp_path / "c.csv", ["mainline", "West End"], values=values)
+        return read_profiles(
+            tmp_path / "c.csv", ["mainline", "West End"], TableOptions(values=values)
+        ).by_name
 
     return read
 
@@ -100,7 +103,7 @@ def test_a_formula_stored_as_0_counts_only_if_it_was_calculated(tmp_path, calcul
                 name, stored.replace(b'fullCalcOnLoad="1"', b"") if calculated else stored
             )
     if calculated:
-        assert read_profiles(path, ["mainline"])["mainline"]["06:15"] == 0
+        assert read_profiles(path, ["mainline"]).by_name["mainline"]["06:15"] == 0
     else:
         with pytest.raises(ScenarioError, match=r"row 3, column B.*never calculated"):
             read_profiles(path, ["mainline"])

@@ -10,6 +10,9 @@ import openpyxl
 import pytest
 
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.columns import Columns
+from mlsim_des.io.options import TableOptions
+from mlsim_des.io.row_times import RowTimes
 from mlsim_des.io.tables import read_table
 
 CLEAN = "time,ramp,flow\n06:00,Peña,1200.5\n06:05,007,950\n"
@@ -20,9 +23,17 @@ def read(tmp_path):
     def read(content, **options):
         path = tmp_path / "t.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
+        how = {key: options.pop(key) for key in ("expect", "header") if key in options}
+        return read_table(path, TableOptions(**options), **how)
 
     return read
+
+
+def times(table, dates_matter=False, **options):
+    """In hours after the first row's midnight."""
+    options = TableOptions(columns={"time": table.columns[0]}, **options)
+    seconds = RowTimes(Columns(table, {}, options), dates_matter).seconds
+    return ((seconds - seconds[0] // 86400 * 86400) / 3600).tolist()
 
 
 def workbook(formats=None, **sheets):
@@ -82,7 +93,7 @@ SAVED = {
 def test_every_way_of_saving_gives_the_same_values(read, form):
     table = read(SAVED[form], expect=["time", "ramp", "flow"])
     assert [name.lower() for name in table.columns] == ["time", "ramp", "flow"]
-    assert table.times("time").tolist() == [21600, 21900]
+    assert times(table) == [6, 21900 / 3600]
     assert table.texts("ramp") == ["Peña", "007"]
     assert table.numbers("flow").tolist() == [1200.5, 950]
 
@@ -183,13 +194,13 @@ def test_options_choose_the_sheet_and_the_encoding(read):
 )
 def test_times(read, cells, hours):
     table = read("\n".join(f"{cell};x" for cell in ["t", *cells]))
-    assert (table.times("t") / 3600).tolist() == hours
+    assert times(table) == hours
 
 
 def test_workbook_times_go_on_past_midnight(read):
     cells = [datetime.time(23), datetime.timedelta(hours=24), 25 / 24]
     book = workbook(S=[["t"], *([cell] for cell in cells)], formats={"A4": "h:mm"})
-    assert (read(book).times("t") / 3600).tolist() == [23, 24, 25]
+    assert times(read(book)) == [23, 24, 25]
 
 
 @pytest.mark.parametrize(
@@ -204,20 +215,20 @@ def test_workbook_times_go_on_past_midnight(read):
 )
 def test_bad_times(read, cells, message):
     with pytest.raises(ScenarioError, match=message):
-        read("\n".join(f"{cell};x" for cell in ["t", *cells])).times("t")
+        times(read("\n".join(f"{cell};x" for cell in ["t", *cells])))
 
 
 def test_a_date_is_not_guessed(read):
     table = read("t,x\n02/04/2014 06:00,1")
     with pytest.raises(ScenarioError, match="day or month first"):
-        table.timestamps("t")
-    assert table.timestamps("t", day_first=True)[0] == np.datetime64("2014-04-02T06:00")
+        times(table, dates_matter=True)
+    seconds = RowTimes(Columns(table, {}, TableOptions(dates="day-first")), True).seconds
+    assert seconds.astype("datetime64[s]")[0] == np.datetime64("2014-04-02T06:00")
 
 
 def test_ragged_rows_without_a_header(read):
     table = read("02/04/2014 00:00:00,717,ML,.43,91\n02/04/2014 00:05:00,718,OR\n", header=False)
     assert table.columns == ["A", "B", "C", "D", "E"]
-    assert table.timestamps(0)[1] == np.datetime64("2014-02-04T00:05")
     np.testing.assert_array_equal(table.numbers(4, blank=True), [91, np.nan])
     assert table.where(1, 4).endswith("t.csv, row 2, column 'E'")
 

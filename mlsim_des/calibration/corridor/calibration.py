@@ -1,9 +1,9 @@
 """`calibrate_corridor`: from detector files to the usual day and to each day replayed."""
 
-import datetime
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -26,13 +26,11 @@ from mlsim_des.calibration.corridor.summary import (
 )
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
-from mlsim_des.calibration.data.reader import read_detectors
+from mlsim_des.calibration.data.reader import read_detectors, with_earlier_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
 from mlsim_des.calibration.jammed import jammed_entries
 from mlsim_des.engine.run import run_plan
-from mlsim_des.errors import ScenarioError
 from mlsim_des.io.csv_writer import write_csv
-from mlsim_des.io.dates import iso_date
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import check_output_folder, output_folder
 from mlsim_des.io.text import AnyPath
@@ -98,8 +96,10 @@ def calibrate_corridor(
         Runner(out, workers, scheduler, progress),
         whole_number("max_runs", max_runs, 0),
     )
-    options = ReadOptions(freeway, units, **tables)
-    data = _on_chosen_days(read_detectors(detectors, stations, health, options), days)
+    options = ReadOptions(freeway, units, days, weekdays=True, **tables)
+    data = read_detectors(detectors, stations, health, options)
+    if out is not None:
+        data = with_earlier_overrules(data, Path(out, STATIONS))
     notes = data.notes + check_scale(data, UNITS[units])
     verdicts = judge(data, UNITS[units])
     good = trusted(data, verdicts)
@@ -144,21 +144,6 @@ def _miscount_verdicts(ratios: dict[str, float], data: Detectors) -> dict[int, V
             reason = f"it counts {off} than the mainline on either side implies"
             verdicts[row] = Verdict("at_odds", reason, use_flow=False, use_speed=False)
     return verdicts
-
-
-def _on_chosen_days(data: Detectors, days: Sequence[str] | str | None) -> Detectors:
-    if days is not None:
-        given = days.split(",") if isinstance(days, str) else map(str, days)
-        dates = sorted({iso_date(day.strip()) or day for day in given if day.strip()})
-        if not dates:
-            raise ScenarioError("the option 'days' is empty. Give dates such as 2024-03-19.")
-        return data.on_days(dates)
-    weekend = [day for day in data.days if day and datetime.date.fromisoformat(day).weekday() > 4]
-    if len(weekend) in (0, len(data.days)):
-        return data
-    note = f"Weekends are left out: {listing(weekend)}. The option 'days' chooses the days."
-    weekdays = data.on_days([day for day in data.days if day not in weekend])
-    return replace(weekdays, notes=[*data.notes, note])
 
 
 def _mark_places(table: pd.DataFrame, data: Detectors, road: PlacedRoad) -> list[str]:

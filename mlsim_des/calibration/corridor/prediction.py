@@ -20,7 +20,6 @@ from mlsim_des.calibration.data.verdicts import Verdict, trusted
 from mlsim_des.calibration.jammed import jammed_entries
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError, brief
-from mlsim_des.io.dates import iso_date
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.raw_rows import fold
@@ -92,12 +91,12 @@ def predict(
     folder = Path(calibration)
     periods, counters, fitted_days, problems = _read_record(folder / RECORD)
     usual = load_scenario(folder / SCENARIO)
-    options = ReadOptions(freeway, usual.units, **tables)
+    options = ReadOptions(freeway, usual.units, None if day is None else [day], **tables)
     data = read_detectors(detectors, folder / STATIONS, health, options)
     if day is None and len(data.days) > 1:
         raise ScenarioError(f"the files hold {listing(data.days)}. Choose with the option 'day'.")
-    date = data.days[0] if day is None else iso_date(str(day)) or str(day)
-    counts = _counts(data.on_days([date]), counters, periods)
+    date = data.days[0]
+    counts = _counts(data, counters, periods)
     notes = problems + _check_counts(counts, counters)
     if date in fitted_days:
         notes.append(f"{date} is one of the calibration's own days, so it does not test the model.")

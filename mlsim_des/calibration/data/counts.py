@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mlsim_des.calibration.data.field_data import ReadOptions, Source, as_file, listing
+from mlsim_des.calibration.data.field_data import ReadOptions, Source, as_file
 from mlsim_des.calibration.data.intervals import on_steps
-from mlsim_des.errors import ScenarioError
+from mlsim_des.errors import ScenarioError, listing
 from mlsim_des.io.times import DAY, format_clock, parse_clock
 from mlsim_des.model.records import EXIT_SHARE, Floats
 from mlsim_des.scenario.network.plan import Plan
@@ -26,6 +26,8 @@ class Counts:
     flows: Floats
     """veh/h by interval and ramp."""
     notes: list[str]
+    filled: list[str]
+    """Those of the notes that name hours without counts."""
 
 
 def read_counts(
@@ -38,17 +40,8 @@ def read_counts(
         raise ScenarioError("this road has no off-ramps, so no shares to find. Add its off-ramps.")
     with as_file(source) as path:
         # One sheet often holds the counts of every ramp, on and off.
-        profiles = read_profiles(
-            path,
-            [*off_ramps, *origins],
-            noun="off-ramp",
-            values=options.values,
-            gaps=gaps,
-            ignore=options.ignore,
-            sheet=options.sheet,
-            encoding=options.encoding,
-            decimal=options.decimal,
-        )
+        read = read_profiles(path, [*off_ramps, *origins], options, noun="off-ramp", gaps=gaps)
+        profiles = read.by_name
         ramps = [ramp for ramp in layout.off_ramps if layout.links[ramp].id in profiles]
         if not ramps:
             problem = f"no column is an off-ramp. Head the counts with {listing(off_ramps)}."
@@ -68,7 +61,7 @@ def read_counts(
     flows = np.array([list(profiles[name].values()) for name in names]).T[used]
     edges = np.unique(edges)
 
-    notes = []
+    notes = read.notes + read.filled
     if others := [name for name in origins if name in profiles]:
         notes.append(f"Columns not used, as they are not off-ramps: {listing(others)}.")
     if uncounted := [name for name in off_ramps if name not in profiles]:
@@ -80,7 +73,7 @@ def read_counts(
             f"The counts cover only {format_clock(edges[0])} to {format_clock(edges[-1])}. At "
             "other times a ramp keeps the scenario's share, or without one its nearest fitted one."
         )
-    return Counts(ramps, edges, flows, notes)
+    return Counts(ramps, edges, flows, notes, read.filled)
 
 
 def _refuse_huge(profiles: dict[str, dict[str, float]], path: Path) -> None:

@@ -1,43 +1,47 @@
 """One detector file, in any of its layouts, as a row for each station and time."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from mlsim_des.calibration.data import pems, station_table
+from mlsim_des.calibration.data import single_lanes, station_table
 from mlsim_des.calibration.data.field_data import (
     HEADERS,
     UNNAMED,
-    Columns,
+    Measurements,
     ReadOptions,
-    listing,
-    percentages,
-    quantity_in_unit,
-    sampling_interval,
+    open_table,
     split_road,
 )
-from mlsim_des.calibration.data.single_lanes import total_of_columns, total_of_rows
-from mlsim_des.calibration.data.station_table import KINDS, Facts, tidied
-from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.calibration.data.layouts import PemsStationFile, layout_of
+from mlsim_des.calibration.data.station_table import KINDS, Account, Facts, Key, tidied
+from mlsim_des.errors import ScenarioError, brief, listing
+from mlsim_des.io.columns import Meanings, is_total
 from mlsim_des.io.dates import iso_date
-from mlsim_des.io.raw_rows import fold, marks_ends, split_unit
-from mlsim_des.io.times import DAY, HOUR
+from mlsim_des.io.numbers import BLANKS
+from mlsim_des.io.packed import Sieve
+from mlsim_des.io.raw_rows import fold, split_unit
+from mlsim_des.io.row_times import DayTest, NoTimesError, RowTimes
+from mlsim_des.io.tables import Table
+from mlsim_des.io.times import DAY
+from mlsim_des.io.units import parse_unit
 from mlsim_des.model.records import Floats
 from mlsim_des.scenario.schema.fields import LARGEST
-from mlsim_des.scenario.schema.units import UNITS
 
 MEASURES = ("flow", "speed", "density", "occupancy")
 _WORDS = {"flow": "flow|volume|count(?!y)", "speed": "speed", "occupancy": "occ"}
-_OF_A_LANE = re.compile(r"lane_?(\d+)_(?:avg_)?(flow|volume|speed|occ|occupancy)")
+OF_A_LANE = re.compile(r"lane_?(\d+)_(?:avg_)?(flow|volume|speed|occ|occupancy)")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
-_MOST_SPEED = 160  # in km/h too
+_OWN_GROUPS = ("managed", "on_ramp", "off_ramp")
 
 
-class NoTimesError(ScenarioError):
+class NotDetectorsError(ScenarioError):
     """A table is not a detector file, though it may lie in a folder of them."""
 
 
@@ -47,26 +51,38 @@ class DetectorFile:
 
     samples: pd.DataFrame
     facts: Facts
-    interval: float | None
+    interval: float
+    """NaN if there is only one time."""
     dated: bool
     headers: dict[str, str]
-    notes: list[str]
 
 
-def read_file(path: Path, options: ReadOptions, listed: Collection[str]) -> DetectorFile:
-    """`listed` holds the folded ids of the stations table, if there is one."""
+def read_file(
+    path: Path, options: ReadOptions, listed: Facts, needed: DayTest | None, account: Account
+) -> DetectorFile | None:
+    """`listed` is the stations table, if there is one. None if no day in the file is `needed`."""
     headers = HEADERS
     if options.of_segments:
         stations = (*(name for name in HEADERS["station"] if name != "id"), "id")
         headers = headers | {"flow": ("flow_in", *HEADERS["flow"]), "station": stations}
-    columns = options.read(path, headers, names=pems.station_file_header)
-    if "time" not in columns and ("station" in columns or len(columns.table.columns) == 1):
-        raise NoTimesError(
-            "there is no column 'time'. Add or rename one. If this table describes the stations, "
-            "give it with the option 'stations' or 'health'.",
-            where=columns.table.where(),
-        )
-    return _FileReader(columns, options, listed).read()
+    sieve = partial(_sieve, headers, options, {name for name, _ in listed})
+    columns = open_table(path, headers, options, header=PemsStationFile.header_for, sieve=sieve)
+    account.headers.update(columns.table.columns)
+    return _FileReader(columns, options, listed, account).read(needed)
+
+
+def _sieve(headers: Meanings, options: ReadOptions, names: set[str], top: Table) -> Sieve | None:
+    """A district's file is large, so other roads and stations are dropped while it is read."""
+    found = Measurements(top, headers, options).found()
+    by_road = bool(options.freeway) and "road" in found
+    road = [found[name] for name in ("road", "direction") if by_road and name in found]
+    station = [found["station"]] if names and "station" in found else []
+
+    def wants(cells: list[str]) -> bool:
+        on_road = options.wants(*split_road(" ".join(cells[: len(road)])))
+        return on_road and (not station or fold(cells[-1]) in names)
+
+    return Sieve([*road, *station], wants) if road or station else None
 
 
 def quantity_named(text: str) -> str:
@@ -76,41 +92,65 @@ def quantity_named(text: str) -> str:
     return named[0] if len(named) == 1 and "truck" not in words else ""
 
 
+def _quantity_of(unit: str) -> str:
+    """`flow` or `speed` if a unit says so."""
+    found = parse_unit(unit)
+    quantities = {"vehicles": "flow", "length": "speed"}
+    return quantities.get(found.kind, "") if found and "time" in found.per else ""
+
+
 class _FileReader:
-    """Tells the layout from the headers, and turns to the file's name for what they lack."""
+    """Tells the table's shape from its headers, and turns to the file's name for what they lack."""
 
-    def __init__(self, columns: Columns, options: ReadOptions, listed: Collection[str]) -> None:
-        self.columns, self.table = columns, columns.table
-        self.options, self.listed = options, listed
-        self.about = pems.described(self.table.about)
-        self.from_pems = pems.is_export(columns) or "report_link" in self.table.about
-        if self.from_pems:
-            columns.units = UNITS["us"]
-        self.counts = options.counts or self.from_pems
-        self.notes: list[str] = []
+    def __init__(
+        self, columns: Measurements, options: ReadOptions, listed: Facts, account: Account
+    ) -> None:
+        self.columns, self.table, self.options = columns, columns.table, options
+        self.listed, self.names = listed, {name for name, _ in listed}
+        self.account, self.notes = account, account.notes
+        self.layout = layout_of(columns)
+        self.about = self.layout.about
         self.by_lane: dict[str, list[str]] = {}
-        for column in self.table.columns:
-            if found := _OF_A_LANE.fullmatch(fold(split_unit(column)[0])):
-                self.by_lane.setdefault(quantity_named(found[2]), []).append(column)
+        for header in columns.unclaimed():
+            if found := OF_A_LANE.fullmatch(fold(split_unit(columns.name(header))[0])):
+                self.by_lane.setdefault(quantity_named(found[2]), []).append(header)
 
-    def read(self) -> DetectorFile:
+    def read(self, needed: DayTest | None) -> DetectorFile | None:
         columns = self.columns
         self._keep_wanted_rows()
-        if self.by_lane or "station" in columns or any(name in columns for name in MEASURES):
-            samples, facts = self._stations_down()
-        else:
-            samples, facts = self._stations_across()
-        if marks_ends(columns["time"]):
-            if self.interval is None:
-                problem = "one time does not show when its period began. Add the next."
-                raise self.table.error(problem, column=columns["time"])
-            samples["time"] -= self.interval
-        headers = columns.found() | ({"kind": "kind"} if any(kind for _, kind in facts) else {})
-        notes = self.notes if self.from_pems else self.notes + columns.notes()
-        return DetectorFile(samples, facts, self.interval, self.dated, headers, notes)
+        self.times = times = self._row_times(needed)
+        measured = self.by_lane or any(name in columns for name in ("station", *MEASURES))
+        found = None
+        if len(self.table):
+            found = self._stations_down() if measured else self._stations_across()
+        self.account.days_left_out |= times.days_left_out
+        if found is None:
+            return None
+        self.notes += times.notes
+        self.account.close(columns, "the detector data")
+        samples, facts = found
+        headers = {meaning: columns.name(header) for meaning, header in columns.found().items()}
+        headers |= {"kind": "kind"} if any(kind for _, kind in facts) else {}
+        return DetectorFile(samples, facts, times.interval, times.dated, headers)
+
+    def _row_times(self, needed: DayTest | None) -> RowTimes:
+        named = _DATE_IN_NAME.search(self.table.path.name)
+        day = self.about.get("date") or (iso_date("-".join(named.groups())) if named else "")
+        try:
+            return RowTimes(
+                self.columns, self.options.dates_matter, self.layout.date_order, day, needed
+            )
+        except NoTimesError as error:
+            if any(name in self.columns for name in MEASURES) and "station" not in self.columns:
+                raise
+            raise NotDetectorsError(
+                f"{error.problem} If this table describes the stations, give it with the option "
+                "'stations' or 'health'.",
+                where=error.where,
+            ) from None
 
     def _keep_wanted_rows(self) -> None:
-        """A district's file is large, so other roads and stations go before anything is parsed."""
+        """Other roads and stations go before anything is parsed."""
         columns, table = self.columns, self.table
         if self.options.freeway and "road" in columns:
             rows, roads = self._roads()
@@ -118,12 +158,19 @@ class _FileReader:
             if not wanted:
                 raise table.error(choose_a_road(roads.values()))
             table.keep([row in wanted for row in rows])
-        if self.listed and "station" in columns:
-            names = columns.labels("station")
-            others = dict.fromkeys(n for n in dict.fromkeys(names) if fold(n) not in self.listed)
-            if others and len(others) < len(set(names)):
-                self.notes.append(unlisted_note(list(others)))
-                table.keep([name not in others for name in names])
+        if "station" in columns:
+            names = table.texts(columns["station"])
+            held = [name for name in dict.fromkeys(names) if name]
+            if self.names:
+                others = [name for name in held if fold(name) not in self.names]
+                note = unlisted_note(others)
+            else:
+                others = [name for name in held if is_total(name)]
+                note = f"Left out, as they sum up the stations: the rows of {listing(others)}."
+            if 0 < len(others) < len(held):
+                self.notes.append(note)
+                left_out = set(others)
+                table.keep([name not in left_out for name in names])
         if "road" in columns and len({road for road, _ in self._roads()[1].values()} - {""}) > 1:
             raise table.error(choose_a_road(self._roads()[1].values()))
 
@@ -133,72 +180,113 @@ class _FileReader:
         rows = list(map(" ".join, zip(*map(self.table.texts, names), strict=True)))
         return rows, {row: split_road(row) for row in set(rows)}
 
-    def _seconds(self, series: list[str]) -> Floats:
-        """Each row's time. Also finds the interval, and whether there are dates."""
-        seconds, self.dated = self.columns.seconds(self.options.dates_matter, self.from_pems)
-        named = _DATE_IN_NAME.search(self.table.path.name)
-        day = self.about.get("date") or (iso_date("-".join(named.groups())) if named else "")
-        if day and not self.dated:
-            seconds, self.dated = seconds + np.datetime64(day, "s").astype(float), True
-        checked = np.arange(len(seconds))
-        if self.from_pems:  # the hour that the clocks repeat in autumn is averaged
-            again = pd.DataFrame({"series": series, "time": seconds}).duplicated().to_numpy()
-            checked = checked[~(again & (seconds % DAY // HOUR == 1))]
-        next_day = (seconds < seconds[0] - DAY / 2) & (not self.dated)
-        self.interval = sampling_interval(self.columns, seconds + DAY * next_day, series, checked)
-        if self.interval and self.interval >= DAY:
-            problem = "these rows are whole days. Export the data by 5 minutes, or by hour."
-            raise self.table.error(problem, column=self.columns["time"])
-        return seconds
+    def _starts(self, series: list[str]) -> Floats:
+        starts = self.times.starts(series)
+        if self.times.interval >= DAY:
+            raise self.table.error(
+                "these rows are whole days. Export the data by 5 minutes, or by hour.",
+                column=self.times.header,
+            )
+        return starts
 
-    def _values(self, quantity: str, column: str) -> Floats:
+    def _values(self, quantity: str, header: str, lanes: Floats | float) -> Floats:
         if quantity == "flow":
-            return self.columns.flows(column, self.counts, self.interval)
-        if quantity in ("speed", "density"):
-            return self.columns.in_miles(quantity, column)
-        values = self.table.numbers(column, blank=True)
-        in_percent = split_unit(column)[1] and "%" not in "".join(self.table.texts(column))
-        percent = values if in_percent else percentages(values)
-        return percent / 100 if quantity == "occupancy" else percent
+            return self.columns.flows(header, self.times.interval, lanes)
+        if quantity == "density":
+            return self.columns.densities(header, lanes)
+        if quantity == "speed":
+            return self.columns.speeds(header)
+        return self.columns.percentages(header) / (100 if quantity == "occupancy" else 1)
 
-    def _stations_down(self) -> tuple[pd.DataFrame, Facts]:
+    def _listed_lanes(self, key: Key) -> float:
+        name, kind = key
+        rows = [row for (other, _), row in self.listed.items() if other == name]
+        row = rows[0] if len(rows) == 1 else self.listed.get((name, kind or "gp"), {})
+        return float(row.get("lanes", np.nan))
+
+    def _stations_down(self) -> tuple[pd.DataFrame, Facts] | None:
         """A row for each station and time, or for each lane of it; or one station's time series."""
         columns, table = self.columns, self.table
         if not self.by_lane and (self.options.of_segments or "occupancy" not in columns):
             columns.require("flow", "speed", "density")
         names = columns.labels("station") if "station" in columns else [self._name()] * len(table)
-        default = KINDS.get(fold(self.about.get("kind", "")), "")
-        kinds = [kind or default for kind in station_table.kinds(columns)]
+        lanes = columns.labels("lane") if "lane" in columns else []
+        kinds = self._kinds(lanes)
         spelt = {name: fold(name) for name in set(names)}
-        codes, keys = pd.factorize(pd.Series(zip(map(spelt.get, names), kinds, strict=True)))
-        firsts = np.unique(codes, return_index=True)[1].tolist()
-        labels = [f"station {brief(names[row])} ({kinds[row] or 'gp'})" for row in firsts]
-        series = [labels[code] for code in codes]
-        if "lane" in columns:
-            lanes = columns.labels("lane")
+        stations = pd.Series(zip(map(spelt.get, names), kinds, strict=True))
+        first = stations.drop_duplicates()
+        labels = {
+            key: f"station {brief(names[row])} ({kinds[row] or 'gp'})"
+            for row, key in zip(first.index, first, strict=True)
+        }
+        series = [labels[key] for key in stations]
+        if lanes:
             series = [f"{name}, lane {lane}" for name, lane in zip(series, lanes, strict=True)]
-        samples = pd.DataFrame({"key": codes, "time": self._seconds(series)})
-        for name in filter(columns.__contains__, (*MEASURES, "observed")):
-            samples[name] = self._values(name, columns[name])
-            self._refuse_impossible(samples[name].to_numpy(), columns[name])
-        self._add_lane_columns(samples)
+        starts, kept = self._starts(series), self.times.rows
+        if not len(kept):
+            return None
+        codes, keys = pd.factorize(stations.iloc[kept])
+        lanes = [lanes[row] for row in kept] if lanes else []
 
         # A sheet often gives a station's facts in its first row only.
         rows = station_table.facts_by_row(columns).assign(lanes_seen=self._lanes_seen(codes))
+        covered = (
+            pd.Series([self._listed_lanes(key) for key in keys]).iloc[codes].set_axis(rows.index)
+        )
+        if "lanes" in rows:
+            covered = covered.fillna(rows["lanes"]).fillna(
+                rows["lanes"].groupby(codes).transform("first")
+            )
+        covered = covered.fillna(rows["lanes_seen"])
+        samples = pd.DataFrame({"key": codes, "time": starts})
+        for name in filter(columns.__contains__, (*MEASURES, "observed")):
+            samples[name] = self._values(name, columns[name], 1 if lanes else covered.to_numpy())
+            self._refuse_impossible(samples[name].to_numpy(), columns[name])
+        self._add_lane_columns(samples)
+        if lanes:
+            samples, rows["lanes_seen"] = self._add_lane_rows(samples, lanes)
+
         stated = rows.groupby(codes).first().to_dict("records")
         shared = {name: self.about[name] for name in ("road", "name") if name in self.about}
+        firsts = np.unique(codes, return_index=True)[1].tolist()
         facts = {
             key: tidied(shared)
-            | tidied(fields | {"id": names[row], "kind": key[1]})
+            | tidied(fields | {"id": names[kept[row]], "kind": key[1]})
             | station_table.places(columns, row)
             for key, row, fields in zip(keys, firsts, stated, strict=True)
         }
-        return total_of_rows(samples, lanes) if "lane" in columns else samples, facts
+        return samples, facts
+
+    def _kinds(self, lanes: list[str]) -> list[str]:
+        """Each row's kind of station. A lane called HOV is not one of the mainline's."""
+        default = KINDS.get(fold(self.about.get("kind", "")), "")
+        kinds = [kind or default for kind in station_table.kinds(self.columns, self.notes)]
+        own = {lane: KINDS.get(fold(lane).rstrip("_0123456789"), "") for lane in set(lanes)}
+        own = {lane: kind for lane, kind in own.items() if kind in _OWN_GROUPS}
+        if not own:
+            return kinds
+        return [own.get(lane, kind or "gp") for lane, kind in zip(lanes, kinds, strict=True)]
+
+    def _add_lane_rows(
+        self, samples: pd.DataFrame, lanes: list[str]
+    ) -> tuple[pd.DataFrame, Floats]:
+        """The stations' totals, and the number of lanes at each row's station."""
+        names, stations = pd.Series(lanes), samples["key"]
+        totals = single_lanes.total_rows(samples, lanes)
+        counted = names.mask(totals).groupby(stations).transform("nunique").to_numpy(float)
+        spare = totals & (counted > 0)  # a station may have nothing but its total
+        if spare.any():
+            named = listing([brief(name) for name in names[spare].unique()])
+            self.notes.append(
+                f"Left out, as they sum up the other lanes: the rows of lane {named}."
+            )
+        kept = samples[~spare].reset_index(drop=True)
+        return single_lanes.total_of_rows(kept, list(names[~spare])), counted
 
     def _refuse_impossible(self, values: Floats, column: str) -> None:
         """A detector may write -1 for nothing. In a table of segments, that is a slip."""
         bad = (values < 0) | (values > LARGEST)
-        if self.options.of_segments and names_segments(self.columns.found()) and bad.any():
+        if self.options.of_segments and bad.any() and names_segments(self.columns.found()):
             row = int(np.argmax(bad))
             mend = "Leave the cell empty if nothing was measured."
             raise self.table.error(
@@ -207,66 +295,55 @@ class _FileReader:
 
     def _add_lane_columns(self, samples: pd.DataFrame) -> None:
         """Totals that the table lacks, from columns such as `Lane 1 Flow`."""
-        self.columns.use(header for headers in self.by_lane.values() for header in headers)
         if lacking := [name for name in self.by_lane if name not in samples]:
             lanes = {
-                name: np.array([self._values(name, header) for header in headers])
+                name: np.array([self._values(name, header, 1) for header in headers])
                 for name, headers in self.by_lane.items()
             }
             for name in lacking:
-                samples[name] = total_of_columns(name, lanes, samples["key"])
+                samples[name] = single_lanes.total_of_columns(name, lanes, samples["key"])
 
-    def _lanes_seen(self, codes: np.ndarray) -> Floats:
+    def _lanes_seen(self, codes: NDArray[np.intp]) -> Floats:
         """Each row's lanes as the layout shows them, for want of a column that states them."""
-        columns, table = self.columns, self.table
-        if "lane" in columns:
-            seen = pd.Series(columns.labels("lane")).groupby(codes).transform("nunique")
-            return seen.to_numpy(float)
-        if "lane_points" in columns:
-            points = pd.Series(table.numbers(columns["lane_points"], blank=True))
-            samples = max(1, (self.interval or 0) / pems.SAMPLE_SECONDS)
-            return (points.groupby(codes).transform("median") / samples).round().to_numpy()
-        if self.by_lane:
+        lanes = self.layout.lanes(codes, self.times.interval)
+        if self.by_lane and np.isnan(lanes).all():
             headers = max(self.by_lane.values(), key=len)
-            filled = pd.DataFrame({name: ~np.isnan(table.numbers(name, True)) for name in headers})
+            self.columns.use(headers)
+            filled = pd.DataFrame({h: ~np.isnan(self.table.numbers(h, True)) for h in headers})
             return filled.groupby(codes).transform("any").sum(axis=1).to_numpy(float)
-        lanes = np.zeros(codes.max() + 1)
-        if not table.has_header:
-            for row in pd.Series(codes).groupby(codes).nth([0, 100, 200, -1]).index:
-                seen_here = pems.lanes_in_row(table.row(row), self.interval)
-                lanes[codes[row]] = max(lanes[codes[row]], seen_here)
-        if self.from_pems and table.find("samples") and self.interval:
-            polls = pd.Series(table.numbers("samples", blank=True)).groupby(codes).quantile(0.9)
-            polled = (polls.to_numpy() * pems.POLL_SECONDS / self.interval).round()
-            lanes = np.where(lanes > 0, lanes, polled)
-        return np.asarray(lanes[codes])
+        return lanes
 
     def _name(self) -> str:
         """The station of a time series, which only its description or its file's name tells."""
-        if not (self.from_pems or self.listed) and self.table.path.name == UNNAMED:
+        if not (self.layout.date_order or self.names) and self.table.path.name == UNNAMED:
             self.columns.require("station")
         stem = self.table.path.name.partition(".")[0]
         plain = _DATE_IN_NAME.sub("", stem)
-        ids = [word for word in re.split(r"[\W_]+", plain) if fold(word) in self.listed]
+        ids = [word for word in re.split(r"[\W_]+", plain) if fold(word) in self.names]
         ids += re.findall(r"(?<!\d)\d{6,7}(?!\d)", plain)
-        ids += list(self.listed) if len(self.listed) == 1 else []
+        ids += list(self.names) if len(self.names) == 1 else []
         quantities = r"(?i)(?<![a-z])(flow|volume|speed|occupancy|occ)s?(?![a-z])"
         fallback = re.sub(quantities, "", plain).strip(" _-") or "station"
         return self.about.get("station") or (ids[0] if ids else fallback)
 
-    def _stations_across(self) -> tuple[pd.DataFrame, Facts]:
+    def _stations_across(self) -> tuple[pd.DataFrame, Facts] | None:
         """One quantity, with a column for each station, headed as in `717688` or `717688-ML`."""
         columns, table = self.columns, self.table
-        headers = [name for name in columns.unused() if not name.startswith("(")]
-        # PeMS's stations are numbers. Other headers are quantities, such as Truck Flow or VMT.
-        if not headers or (self.from_pems and not all(name[0].isdigit() for name in headers)):
+        others = [name for name in columns.unclaimed() if name != self.times.end]
+        headers = [name for name in others if self._may_be_a_station(name)]
+        if not headers:
             columns.require("flow", "speed", "density")
-        seconds = self._seconds(["the stations"] * len(table))
         quantity = self._quantity(headers)
-        columns.use(headers)
+        seconds = self._starts(["the stations"] * len(table))
+        if not len(table):
+            return None
         facts: Facts = {}
         for header in headers:
-            name = split_unit(header)[0] if quantity_in_unit(header) else header
+            name = columns.name(header)
+            if _quantity_of(columns.unit(header)) or columns.unit(header).lower() in ("%", "veh"):
+                name = split_unit(name)[0]
+            else:  # as in `717688 (HOV)`
+                columns.without_unit(header)
             typed = re.fullmatch(r"(.+?) ?[-_ (] ?([A-Za-z]+)\)?", name)
             kind = KINDS.get(fold(typed[2]), "") if typed else ""
             name = typed[1] if typed and kind else name
@@ -276,33 +353,42 @@ class _FileReader:
             where = table.where(column=header)
             fields = {"id": name, "kind": kind, "road": self.about.get("road", "")}
             facts[fold(name), kind] = tidied(fields) | {"where": where, "segment_where": where}
-        values = np.concatenate([self._values(quantity, header) for header in headers])
+        values = np.concatenate(
+            [
+                self._values(quantity, header, self._listed_lanes(key))
+                for header, key in zip(headers, facts, strict=True)
+            ]
+        )
         keys = np.repeat(range(len(headers)), len(table))
         samples = pd.DataFrame({"key": keys, "time": np.tile(seconds, len(headers))})
         if "observed" in columns:
             samples["observed"] = np.tile(self._pooled_observed(len(headers)), len(headers))
         return samples.assign(**{quantity: values}), facts
 
+    def _may_be_a_station(self, header: str) -> bool:
+        """A column of totals or of words is none."""
+        if header.startswith("(") or is_total(header) or not self.layout.may_be_a_station(header):
+            return False
+        cells = {text.lower() for text in self.table.texts(header)} - BLANKS
+        return not cells or any(cell[-1].isdigit() or cell[-1] == "%" for cell in cells)
+
     def _quantity(self, headers: list[str]) -> str:
-        units = {quantity_in_unit(header) for header in headers}
+        units = {_quantity_of(self.columns.unit(header)) for header in headers}
         names = self.about.get("quantity", ""), self.table.sheet, self.table.path.name
         if named := next(filter(None, (min(units), *map(quantity_named, names))), ""):
             return named
-        other = re.search(r"(?i)truck|vmt|vht|delay", self.table.path.name)
-        if self.from_pems and not (other or "quantity" in self.about):
-            values = np.concatenate([self.table.numbers(name, blank=True) for name in headers])
-            if np.mean(values > _MOST_SPEED) > 0.1:
-                self.notes.append(f"{self.table.path.name} is read as flows, by its values' size.")
-                return "flow"
+        if self.layout.holds_flows(headers):
+            self.notes.append(f"{self.table.path.name} is read as flows, by its values' size.")
+            return "flow"
         raise self.table.error(
-            f"there is no column 'flow' or 'speed' or 'density'. The headers are "
-            f"{listing([brief(name) for name in self.table.columns])}. Add or rename one. If these "
-            "are stations, put the word flow, speed or occupancy in the file's name."
+            f"there is no column 'flow' or 'speed' or 'density'. "
+            f"{self.columns.how_to_name('flow')} If these are stations, put the word flow, "
+            "speed or occupancy in the file's name."
         )
 
     def _pooled_observed(self, stations: int) -> Floats:
         """One percentage for all stations condemns a row only if most of it is filled in."""
-        observed = self._values("observed", self.columns["observed"])
+        observed = self.columns.percentages(self.columns["observed"])
         if stations == 1:
             return observed
         if (observed < 100).any():

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from mlsim_des.calibration.data.field_data import listing
-from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.errors import ScenarioError, brief, listing
 from mlsim_des.io.times import DAY
 from mlsim_des.model.records import Floats
 
@@ -77,6 +76,8 @@ class Detectors:
     """1 if postmiles rise along the road, and -1 if they fall."""
     headers: dict[str, str] = field(default_factory=dict)
     """What the files call each kind of column that they have."""
+    other_days: list[str] = field(default_factory=list)
+    """The days that the files hold too, but that were not read."""
     notes: list[str] = field(default_factory=list)
     inputs: list[Path] = field(default_factory=list)
 
@@ -94,7 +95,8 @@ class Detectors:
         """The samples of some days alone."""
         for day in days:
             if day not in self.days:
-                mend = f"Choose among {listing(self.days)}." if self.dated else "Add dates to them."
+                held = listing(sorted([*self.days, *self.other_days]))
+                mend = f"Choose among {held}." if self.dated else "Add dates to them."
                 raise ScenarioError(f"the detector files have no samples of {brief(day)}. {mend}")
         kept = [self.days.index(day) for day in days]
         arrays = {name: getattr(self, name)[:, kept] for name in (*QUANTITIES, "given")}

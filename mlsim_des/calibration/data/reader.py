@@ -14,37 +14,44 @@ import pandas as pd
 
 from mlsim_des import limits
 from mlsim_des.calibration.data.detector_file import (
+    OF_A_LANE,
     DetectorFile,
-    NoTimesError,
+    NotDetectorsError,
     choose_a_road,
     read_file,
     unlisted_note,
 )
 from mlsim_des.calibration.data.detectors import QUANTITIES, Detectors, Station
 from mlsim_des.calibration.data.field_data import (
+    HEADERS,
     ReadOptions,
     Source,
     as_file,
-    date_of,
-    listing,
     paths,
     split_road,
 )
+from mlsim_des.calibration.data.single_lanes import speed_terms
 from mlsim_des.calibration.data.station_table import (
+    Account,
     Facts,
     Key,
+    earlier_overrules,
     read_health,
     read_stations,
 )
 from mlsim_des.calibration.data.travel_order import in_travel_order
-from mlsim_des.errors import ScenarioError, brief
-from mlsim_des.io.raw_rows import fold
+from mlsim_des.errors import ScenarioError, brief, listing
+from mlsim_des.io.columns import TIME_PARTS, check_headers, check_names, spellings
+from mlsim_des.io.dates import date_of, day_number, iso_date, weekdays
+from mlsim_des.io.packed import SeveralTablesError
+from mlsim_des.io.raw_rows import fold, split_unit
+from mlsim_des.io.row_times import DayTest
 from mlsim_des.io.times import DAY, format_clock, format_duration
 from mlsim_des.results.measures import ratio
 
 __all__ = ["ReadOptions", "detector_files", "read_detectors"]
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xls")
 
 
 def read_detectors(
@@ -59,36 +66,103 @@ def read_detectors(
         sources: Tables, or folders of them.
         stations: A row for each station. It outranks the files, and chooses the stations.
         health: Percent observed by station and day.
-        options: How to read the tables, and which freeway.
+        options: How to read the tables, and which freeway and days.
     """
-    options = options or ReadOptions()
-    tables = detector_files(sources, stations, health)
-    listed = {} if stations is None else read_stations(stations, options)
-    names = {name for name, _ in listed}
-    files, notes, named = [], [], paths(*_as_list(sources))
-    for source in tables:
-        try:
-            with as_file(source) as path:
-                files.append(read_file(path, options, names))
-        except NoTimesError:
-            if path.resolve() in named or (source is tables[-1] and not files):
-                raise
-            notes.append(f"{path} has no times, so it is not read as a detector file.")
-    notes += [note for file in files for note in file.notes]
+    options, account = options or ReadOptions(), Account()
+    of_lanes = [name for name, _ in options.named if OF_A_LANE.match(fold(split_unit(name)[0]))]
+    check_names(options, [*TIME_PARTS, *spellings(HEADERS), *of_lanes])
+    tables, notes = detector_files(sources, stations, health), account.notes
+    listed = {} if stations is None else read_stations(stations, options, account)
+    dates, named = _chosen_dates(options), paths(*_as_list(sources))
+    files = _read_files(tables, named, options, listed, _needed(dates, options), account)
+    if not files:  # the user is told which days there are, or has only weekends
+        account.days_left_out.clear()
+        files = _read_files(tables, named, options, listed, None, account)
     found, samples = _join_stations(files, listed, notes)
     chosen = _on_one_road(found, options)
     rows = samples["station"].map({old: new for new, old in enumerate(chosen)})
     samples = samples.assign(station=rows).dropna(subset="station").astype({"station": int})
     kept = [found[row] for row in chosen]
     data = _gridded(kept + _silent(kept, listed), samples, files, notes)
+    data = _with_days_left_out(data, dates, options, account)
     if health is not None:
-        _add_health(data, read_health(health, options), notes)
+        _add_health(data, read_health(health, options, data.days, account), notes)
+    check_headers(options, account.headers)
     data = in_travel_order(_with_direction(data, options), notes, options.both_directions)
     headers = {meaning: name for file in files for meaning, name in file.headers.items()}
     if any(kind for _, kind in listed):
         headers["kind"] = "kind"
     inputs = paths(*tables, stations, health)
     return replace(data, headers=headers, notes=list(dict.fromkeys(notes)), inputs=inputs)
+
+
+def with_earlier_overrules(data: Detectors, table: Path) -> Detectors:
+    """Keep what the user wrote in the `stations.csv` that a calibration is about to replace."""
+    earlier, stations, kept = earlier_overrules(table), [], []
+    for station in data.stations:
+        verdict = earlier.get((fold(station.id), station.kind), "")
+        if verdict and not station.verdict:
+            station = replace(station, verdict=verdict)
+            kept.append(station.id)
+        stations.append(station)
+    notes = [f"The column 'overrule' of {table} holds for {listing(kept)}."] if kept else []
+    return replace(data, stations=stations, notes=data.notes + notes)
+
+
+def _chosen_dates(options: ReadOptions) -> list[str]:
+    if options.days is None:
+        return []
+    given = options.days.split(",") if isinstance(options.days, str) else map(str, options.days)
+    dates = {iso_date(day.strip(), options.dates) or day for day in given if day.strip()}
+    if not dates:
+        raise ScenarioError("the option 'days' is empty. Give dates such as 2024-03-19.")
+    return sorted(dates)
+
+
+def _needed(dates: list[str], options: ReadOptions) -> DayTest | None:
+    if dates:
+        numbers = [day_number(date) for date in dates if iso_date(date)]
+        numbers += [number + 1 for number in numbers if options.overnight]
+        return lambda days: np.isin(days, numbers)
+    return (lambda days: weekdays(days) < 5) if options.weekdays else None
+
+
+def _with_days_left_out(
+    data: Detectors, dates: list[str], options: ReadOptions, account: Account
+) -> Detectors:
+    others = [date_of(number * DAY) for number in sorted(account.days_left_out)]
+    data = replace(data, other_days=[day for day in others if day not in data.days])
+    if data.other_days and not dates:
+        weekends = listing(data.other_days)
+        account.notes.append(
+            f"Weekends are left out: {weekends}. The option 'days' chooses the days."
+        )
+    return data.on_days(dates) if dates and not options.overnight else data
+
+
+def _read_files(
+    tables: list[Source],
+    named: list[Path],
+    options: ReadOptions,
+    listed: Facts,
+    needed: DayTest | None,
+    account: Account,
+) -> list[DetectorFile]:
+    """A table that the user has not `named`, but only its folder, may be something else."""
+    files, others = [], []
+    for source in tables:
+        try:
+            with as_file(source) as path:
+                files.append(read_file(path, options, listed, needed, account))
+        except (NotDetectorsError, SeveralTablesError) as error:
+            if not isinstance(source, Path) or source.resolve() in named:
+                raise
+            others.append(error)
+            why = "has no times" if isinstance(error, NotDetectorsError) else "holds several tables"
+            account.notes.append(f"{source} {why}, so it is not read as a detector file.")
+    if not files:
+        raise others[0]
+    return [file for file in files if file]
 
 
 def detector_files(sources: Source | Sequence[Source], *others: Source | None) -> list[Source]:
@@ -228,6 +302,11 @@ def _gridded(
         values = samples[name].to_numpy() if name in samples else np.full(len(samples), nan)
         values = np.where((values >= 0) & (values < 1e9), values, nan)  # -1 stands for nothing
         arrays[name] = ratio(total(np.nan_to_num(values)), total(~np.isnan(values)), nan)
+    if "flow" in samples and "speed" in samples:
+        flows, speeds = samples["flow"].to_numpy(), samples["speed"].to_numpy()
+        flow, density = map(total, speed_terms(flows, speeds))
+        several = (total(flows > 0) > 1) & (total((speeds > 0) & np.isnan(flows)) == 0) & (flow > 0)
+        arrays["speed"] = np.where(several, ratio(flow, density, nan), arrays["speed"])
     return Detectors(
         stations,
         [date_of(number * DAY) for number in days] if files[0].dated else [""],
@@ -266,7 +345,7 @@ def _without_repeats(
 
 
 def _common_interval(files: list[DetectorFile], notes: list[str]) -> float:
-    intervals = {file.interval: file for file in files if file.interval}
+    intervals = {file.interval: file for file in files if file.interval > 0}
     longest = max(intervals, default=nan)
     for interval, file in intervals.items():
         if longest % interval > 1e-3:

@@ -1,37 +1,76 @@
 """A station's totals from its single lanes. A sum that lacks a lane is a gap."""
 
+import re
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from mlsim_des.io.columns import is_total
+from mlsim_des.io.raw_rows import fold
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
+
+_ALL_LANES = re.compile(r"(all|total|sum)(_of)?(_all)?(_lanes)?|combined|station|aggregated?")
+
+
+def speed_terms(flow: Floats, speed: Floats) -> tuple[Floats, Floats]:
+    """Each sample's flow and density. Their sums give the mean speed, since densities add.
+
+    1,500 veh/h at 60 mph and 1,000 at 10 mph are 25 and 100 veh/mi: together 20 mph, not 40.
+    """
+    counted = np.where(speed > 0, np.nan_to_num(flow).clip(0), 0)
+    return counted, ratio(counted, np.where(speed > 0, speed, 1), 0)
 
 
 def total_of_columns(name: str, lanes: dict[str, Floats], stations: pd.Series) -> Floats:
     """One quantity. `lanes` holds each by lane and row, and `stations` has each row's station."""
     values = np.where(lanes[name] >= 0, lanes[name], np.nan)
-    known, weights = ~np.isnan(values), np.ones_like(values)
+    known = ~np.isnan(values)
     if name == "flow":
         exists = pd.DataFrame(known.T).groupby(stations).transform("any").to_numpy().T
         whole = (known == exists).all(axis=0) & known.any(axis=0)
         return np.where(whole, np.nansum(values, axis=0), np.nan)
-    if name == "speed" and len(lanes.get("flow", ())) == len(values):
-        weights = np.nan_to_num(lanes["flow"]).clip(0)
-    return ratio(np.nansum(values * weights, axis=0), (weights * known).sum(axis=0), np.nan)
+    if name == "speed":
+        flows = lanes["flow"] if len(lanes.get("flow", ())) == len(values) else np.ones_like(values)
+        flow, density = speed_terms(flows, values)
+        return ratio(flow.sum(axis=0), density.sum(axis=0), np.nan)
+    return ratio(np.nansum(values, axis=0), known.sum(axis=0), np.nan)
+
+
+def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
+    """The rows that sum up their station's lanes, by their lane's name or else by their flows."""
+    names = set(lanes)
+    totals = {name for name in names if is_total(name) or _ALL_LANES.fullmatch(fold(name))}
+    if "flow" in samples and len(names) > 2:
+        flow = samples["flow"].where(samples["flow"] > 0)
+        groups = flow.groupby([samples["key"], samples["time"]])
+        others, count = groups.transform("sum") - flow, groups.transform("count")
+        # Each lane's count may have been rounded.
+        is_sum = ((flow - others).abs() <= count + 0.01 * flow)[(count > 2) & flow.notna()]
+        shares = is_sum.groupby(pd.Series(lanes)[is_sum.index]).agg(["mean", "size"])
+        totals |= set(shares.index[(shares["mean"] > 0.9) & (shares["size"] > 2)].astype(str))
+    return np.array([lane in totals for lane in lanes])
 
 
 def total_of_rows(samples: pd.DataFrame, lanes: list[str]) -> pd.DataFrame:
     """Rows of single lanes as rows of stations. `key` is the station."""
-    samples = samples.mask(samples.lt(0) & (samples.columns != "time"))
-    weight = samples["flow"] if "flow" in samples else pd.Series(1.0, samples.index)
+    samples = samples.mask(samples.lt(0) & (samples.columns != "time")).assign(lane=lanes)
+    # A lane has two rows for a time in the hour that the clocks repeat.
+    samples = samples.groupby(["key", "time", "lane"], sort=False).mean().reset_index()
+    expected = samples.pop("lane").groupby(samples["key"]).nunique()
     keys = [samples["key"], samples["time"]]
-    groups, expected = samples.groupby(keys), pd.Series(lanes).groupby(samples["key"]).nunique()
+    groups = samples.groupby(keys)
     joined = groups.mean().drop(columns=["key", "time"], errors="ignore")
     for name in {"flow", "density"} & set(samples):
         whole = groups[name].count() == expected[joined.index.get_level_values(0)].to_numpy()
         joined[name] = groups[name].sum().where(whole)
     if "speed" in samples:
-        weight = weight.where(samples["speed"].notna())
-        total = (samples["speed"] * weight).groupby(keys).sum()
-        joined["speed"] = total / weight.groupby(keys).sum()
+        speed = samples["speed"].to_numpy()
+        flows = (
+            samples["density"].to_numpy() * speed if "density" in samples else np.ones(len(speed))
+        )
+        terms = speed_terms(samples["flow"].to_numpy() if "flow" in samples else flows, speed)
+        flow, density = (pd.Series(term).groupby(keys).sum() for term in terms)
+        joined["speed"] = flow / density
     return joined.reset_index()

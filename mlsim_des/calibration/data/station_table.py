@@ -1,6 +1,8 @@
 """What tables say about stations: their type, place and lanes, and how much they observed."""
 
-import warnings
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,17 +10,17 @@ import pandas as pd
 
 from mlsim_des.calibration.data.field_data import (
     HEADERS,
-    Columns,
+    Measurements,
     ReadOptions,
     Source,
     as_file,
-    percentages,
+    open_table,
     split_road,
 )
-from mlsim_des.errors import brief, unknown
-from mlsim_des.io.dates import iso_dates
+from mlsim_des.errors import ScenarioError, brief, listing, unknown
+from mlsim_des.io.dates import date_of, iso_dates
 from mlsim_des.io.raw_rows import fold
-from mlsim_des.io.workbook import TableNote
+from mlsim_des.io.row_times import NoTimesError, RowTimes
 
 Key = tuple[str, str]
 """A station's folded id and its kind, which is empty if the table does not say."""
@@ -37,43 +39,82 @@ _KINDS = {
 }
 KINDS = {word: kind for kind, words in _KINDS.items() for word in words.split()}
 _NUMBERS = ("lanes", "postmile", "latitude", "longitude")
-_TEXTS = ("road", "direction", "name", "segment", "ramp", "verdict")
+_TEXTS = ("road", "direction", "name", "segment", "ramp", "overrule")
 _STATION_HEADERS = {name: HEADERS[name] for name in ("station", "kind", *_NUMBERS, *_TEXTS)}
+# What a calibration adds to the stations table that it writes.
+_FINDINGS = ("status", "reason", "flow_used", "speed_used", "placed_on", "filled_in")
 
 
-def kinds(columns: Columns) -> list[str]:
+@dataclass
+class Account:
+    """What the tables that are read together hold, and what is to be said of them."""
+
+    headers: set[str] = field(default_factory=set)
+    notes: list[str] = field(default_factory=list)
+    days_left_out: set[int] = field(default_factory=set)
+
+    def close(self, columns: Measurements, source: str = "") -> None:
+        """After a table has been read."""
+        self.headers.update(columns.table.columns)
+        self.notes += columns.notes(source)
+
+
+def kinds(columns: Measurements, notes: list[str]) -> list[str]:
     """Each row's kind of station. Under a header as vague as `type`, any word may stand."""
+    table = columns.table
+    vague = "kind" in columns and fold(columns.name(columns["kind"])) in ("type", "kind")
+    if vague and not any(map(_kind, set(table.texts(columns["kind"])))):
+        columns.assign("kind", None)
     if "kind" not in columns:
-        return [""] * len(columns.table)
+        vague = True
+        for header in columns.unclaimed():
+            if _holds_kinds(columns, header):
+                columns.assign("kind", header)
+                notes.append(f"The column {brief(header)} is read as the stations' types.")
+                break
+        else:
+            return [""] * len(table)
     header = columns["kind"]
-    texts = columns.table.texts(header)
-    found = {text: KINDS.get(fold(text.rstrip(".")), "") for text in dict.fromkeys(texts)}
+    texts = table.texts(header)
+    found = {text: _kind(text) for text in dict.fromkeys(texts)}
     if odd := [text for text, kind in found.items() if text and not kind]:
-        if fold(header) != "type":
+        if not vague:
             problem = unknown("lane group", odd[0][:50], _KINDS).problem
-            raise columns.table.error(problem, texts.index(odd[0]), header)
-        if any(found.values()):
-            found |= dict.fromkeys(odd, "other")
-            where = columns.table.where(texts.index(odd[0]), header)
-            warnings.warn(f"{where}: stations of type {brief(odd[0])} are not used.", TableNote, 2)
+            raise table.error(problem, texts.index(odd[0]), header)
+        found |= dict.fromkeys(odd, "other")
+        named = listing([brief(text) for text in odd])
+        notes.append(f"Stations whose {brief(header)} is {named} are not used.")
     return [found[text] for text in texts]
 
 
-def facts_by_row(columns: Columns) -> pd.DataFrame:
+def _kind(text: str) -> str:
+    return KINDS.get(fold(text.rstrip(".")), "")
+
+
+def _holds_kinds(columns: Measurements, header: str) -> bool:
+    """Whether a column tells mainline stations from others, whatever its header."""
+    table = columns.table
+    if not any(_kind(table.cell(row, header)) for row in range(min(len(table), 20))):
+        return False
+    found = {_kind(text) for text in set(table.texts(header)) if text}
+    return "gp" in found and len(found - {""}) > 1
+
+
+def facts_by_row(columns: Measurements) -> pd.DataFrame:
     """Each row's fields of `Station`, with NaN for an empty cell."""
     table, facts = columns.table, pd.DataFrame(index=range(len(columns.table)))
     for name in filter(columns.__contains__, _NUMBERS):
-        is_length = name == "postmile"
-        facts[name] = columns.in_miles(name) if is_length else table.numbers(columns[name], True)
+        header = columns[name]
+        facts[name] = columns.miles(header) if name == "postmile" else columns.amounts(header, "")
     for name in filter(columns.__contains__, _TEXTS):
         facts[name] = pd.Series([text or None for text in table.texts(columns[name])], dtype=object)
-    if "verdict" in facts:
-        words = table.texts(columns["verdict"])
+    if "overrule" in facts:
+        words = table.texts(columns["overrule"])
         for word in filter(None, dict.fromkeys(words)):
             if fold(word) not in OVERRULES:
                 problem = unknown("way to overrule called", word[:50], OVERRULES).problem
-                raise table.error(problem, words.index(word), columns["verdict"])
-    return facts
+                raise table.error(problem, words.index(word), columns["overrule"])
+    return facts.rename(columns={"overrule": "verdict"})
 
 
 def tidied(fields: dict[Any, Any]) -> dict[str, Any]:
@@ -88,20 +129,20 @@ def tidied(fields: dict[Any, Any]) -> dict[str, Any]:
     return {name: value for name, value in known.items() if value != ""}
 
 
-def places(columns: Columns, row: int) -> dict[str, str]:
+def places(columns: Measurements, row: int) -> dict[str, str]:
     """Where a station is written, for messages."""
     column = columns.get("segment") or columns.get("station")
     return {"where": columns.table.where(row), "segment_where": columns.table.where(row, column)}
 
 
-def read_stations(source: Source, options: ReadOptions) -> Facts:
+def read_stations(source: Source, options: ReadOptions, account: Account) -> Facts:
     """A table with a row for each station, such as PeMS's "Station Metadata"."""
     with as_file(source) as path:
-        columns = options.read(path, _STATION_HEADERS, sheet=False)
+        columns = open_table(path, _STATION_HEADERS, replace(options, sheet=None))
         rows = facts_by_row(columns).to_dict("records") or [{}] * len(columns.table)
         facts: Facts = {}
         for row, (name, kind) in enumerate(
-            zip(columns.labels("station"), kinds(columns), strict=True)
+            zip(columns.labels("station"), kinds(columns, account.notes), strict=True)
         ):
             fields = tidied(rows[row] | {"kind": kind})
             earlier = facts.setdefault((fold(name), kind), fields | {"id": name})
@@ -110,31 +151,65 @@ def read_stations(source: Source, options: ReadOptions) -> Facts:
                 raise columns.table.error(problem, row, columns["station"])
             if "segment" in fields:
                 earlier["segment_where"] = places(columns, row)["segment_where"]
+    if columns.table.find("flow_used"):
+        columns.use(_FINDINGS)
+    account.close(columns)
     return facts
 
 
-def read_health(source: Source, options: ReadOptions) -> dict[tuple[str, str], float]:
-    """Percent observed by folded station id and date, where "" stands for every date.
+def earlier_overrules(path: Path) -> dict[Key, str]:
+    """The column `overrule` of the stations table that an earlier calibration wrote, if any."""
+    if not path.is_file():
+        return {}
+    try:
+        columns = open_table(path, _STATION_HEADERS, ReadOptions())
+    except ScenarioError:
+        return {}
+    if not ("overrule" in columns and columns.table.find("flow_used")):
+        return {}
+    facts = read_stations(path, ReadOptions(), Account())
+    return {key: fields["verdict"] for key, fields in facts.items() if "verdict" in fields}
+
+
+def read_health(
+    source: Source, options: ReadOptions, days: Collection[str], account: Account
+) -> dict[tuple[str, str], float]:
+    """Percent observed by folded station id and each of `days`, where "" stands for every date.
 
     The table has a column for each date, or a column `% observed` with or without a `date`.
     """
-    headers = {name: HEADERS[name] for name in ("station", "time", "date", "observed")}
+    headers = {name: HEADERS[name] for name in ("station", "time", "observed")}
     with as_file(source) as path:
-        columns = options.read(path, headers, sheet=False)
-        table, names = columns.table, [fold(name) for name in columns.labels("station")]
-        if across := iso_dates(table.columns):
-            values = np.concatenate([table.numbers(name, blank=True) for name in across])
-            days = [day for day in across.values() for _ in names]
-            names *= len(across)
+        columns = open_table(path, headers, replace(options, sheet=None, time_zone=None))
+        table = columns.table
+        if across := iso_dates(table.columns, options.dates):
+            columns.use(across)
+            across = {header: day for header, day in across.items() if day in days}
+            read, dates = list(across), [day for day in across.values() for _ in range(len(table))]
         else:
-            values, days = table.numbers(columns["observed"], blank=True), [""] * len(names)
-            if "time" in columns:
-                stamps = columns.timestamps(month_first=True)
-                days = stamps.astype("datetime64[D]").astype(str).tolist()
+            read, dates = [columns["observed"]], _dates_of_rows(columns, days)
+        if not dates:
+            return {}
+        names = [fold(name) for name in columns.labels("station")] * len(read)
+        values = columns.percentages(*read)
         if (bad := (values < 0) | (values > 100)).any():
-            problem = f"{values[bad][0]:g} is not a percentage. Give 0 to 100."
-            raise table.error(problem, int(np.argmax(bad)) % len(table))
-    means = (
-        pd.Series(percentages(values)).groupby([np.array(names), np.array(days)]).mean().dropna()
-    )
+            column, row = divmod(int(np.argmax(bad)), len(table))
+            problem = f"{table.cell(row, read[column])} is not a percentage. Give 0 to 100."
+            raise table.error(problem, row, read[column])
+    account.close(columns)
+    means = pd.Series(values).groupby([np.array(names), np.array(dates)]).mean().dropna()
     return dict(zip(means.index, means.tolist(), strict=True))
+
+
+def _dates_of_rows(columns: Measurements, days: Collection[str]) -> list[str]:
+    """Also drops the rows of other days."""
+    try:
+        times = RowTimes(columns, dates_matter=True, usual_order="month-first")
+    except NoTimesError:
+        return [""] * len(columns.table)
+    if not times.dated:
+        problem = "these times have no dates. Write them as 2024-03-19."
+        raise columns.table.error(problem, column=times.header)
+    dates = [date_of(seconds) for seconds in times.seconds.tolist()]
+    columns.table.keep([date in days for date in dates])
+    return [date for date in dates if date in days]

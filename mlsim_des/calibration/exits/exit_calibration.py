@@ -124,8 +124,9 @@ def calibrate_exits(
 
     best, convergence = _search(solver, attempt, max_runs, progress or (lambda _: None))
     jam = best.jam and f"{best.jam} {_cause_of_jam(plan, counted)}"
+    caveats = list(dict.fromkeys([*scenario.caveats, *counted.filled]))
     return ExitCalibration(
-        scenario.replace(exits=_exits(plan, counted, best.shares)),
+        scenario.replace(exits=_exits(plan, counted, best.shares), caveats=caveats),
         not (jam or (best.reasons == UNSETTLED).any()),
         convergence,
         _counts_table(plan, counted, best),

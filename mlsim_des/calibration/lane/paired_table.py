@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.field_data import (
-    HEADERS,
-    Columns,
+    Measurements,
     ReadOptions,
     Source,
     as_file,
-    sampling_interval,
+    open_table,
 )
 from mlsim_des.calibration.data.screening import MOST_SPEED
-from mlsim_des.errors import brief
-from mlsim_des.io.raw_rows import fold, marks_ends, split_unit
+from mlsim_des.errors import brief, listing
+from mlsim_des.io.columns import TIME_PARTS, check_headers, check_names, is_total, spellings
+from mlsim_des.io.row_times import RowTimes
 from mlsim_des.io.times import DAY, HOUR
 from mlsim_des.model.records import Floats
 from mlsim_des.scenario.schema.fields import LARGEST
@@ -23,20 +23,19 @@ _MEASURES = {
     "flow": ("flow", "volume"),
     "minutes": ("minutes", "travel_time", "time"),
     "speed": ("speed",),
+    "lanes": ("lanes",),
 }
 _HEADERS = {
-    "time": HEADERS["time"],
-    "date": HEADERS["date"],
+    "time": (),
     "segment": ("segment", "zone", "toll_zone", "station", "id"),
-    "price": ("price", "toll"),
-    "length": ("length",),
+    "price": ("price", "toll", "toll_rate", "toll_price", "toll_amount", "fee"),
+    "length": ("length", "distance"),
     **{
         f"{group}_{measure}": tuple(f"{first}_{last}" for first in firsts for last in lasts)
         for group, firsts in _GROUPS.items()
         for measure, lasts in _MEASURES.items()
     },
 }
-_IN_MINUTES = {"": 1, "min": 1, "mins": 1, "minutes": 1, "s": 1 / 60, "sec": 1 / 60, "h": 60}
 FASTEST = 0.97
 """The quantile of a lane group's speeds that stands for free flow."""
 
@@ -50,22 +49,19 @@ def read_pairs(
     `saved` in minutes. Where times come without a length, the lane is taken to reach `free_mph`.
     """
     with as_file(source) as path:
-        columns = options.read(path, _HEADERS)
-        table = columns.table
-        zones = columns.labels("segment") if "segment" in columns else ["lane"] * len(table)
-        seconds, _ = columns.seconds(dates_matter=True)
-        series = [brief(zone) for zone in zones]
-        interval = sampling_interval(columns, seconds, series, np.arange(len(table)))
-        seconds = seconds - (interval if interval and marks_ends(columns["time"]) else 0)
-        gp, lane = (
-            _possible(columns, name, columns.flows(columns[name], options.counts, interval))
-            for name in ("gp_flow", "managed_flow")
-        )
+        check_names(options, [*TIME_PARTS, *spellings(_HEADERS)])
+        columns = open_table(path, _HEADERS, options)
+        table, notes = columns.table, _drop_totals(columns)
+        check_headers(options, table.columns, table.where())
+        times = RowTimes(columns, dates_matter=True)
+        seconds = times.starts([brief(zone) for zone in _zones(columns)])
+        zones = _zones(columns)
+        gp, lane = (_flows(columns, group, times.interval) for group in _GROUPS)
         rows = pd.DataFrame({"time": seconds, "segment": zones})
         rows = rows.assign(day=seconds // DAY, hour=seconds % DAY // HOUR)
         rows["share"] = pd.Series(lane) / pd.Series(gp + lane).where(gp > 0)
-        rows["price"] = _prices(columns) if "price" in columns else np.inf
-        notes = _add_speeds(rows, columns, free_mph)
+        notes += times.notes + _add_speeds(rows, columns, free_mph)
+        rows.insert(5, "price", _prices(columns, rows) if "price" in columns else np.inf)
         rows["saved"] = 60 * rows["length"] * (1 / rows["gp_speed"] - 1 / rows["speed"])
         speeds = rows[["gp_speed", "speed"]]
         possible = ((speeds > 0.5) & (speeds < 1.5 * MOST_SPEED)).all(axis=1)
@@ -78,7 +74,27 @@ def read_pairs(
     return usable, notes + columns.notes()
 
 
-def _possible(columns: Columns, name: str, values: Floats) -> Floats:
+def _zones(columns: Measurements) -> list[str]:
+    return columns.labels("segment") if "segment" in columns else ["lane"] * len(columns.table)
+
+
+def _drop_totals(columns: Measurements) -> list[str]:
+    zones = _zones(columns)
+    totals = {zone for zone in set(zones) if is_total(zone)}
+    if len(totals) in (0, len(set(zones))):
+        return []
+    columns.table.keep([zone not in totals for zone in zones])
+    return [f"Left out, as they sum up the zones: the rows of {listing(sorted(totals))}."]
+
+
+def _flows(columns: Measurements, group: str, interval: float) -> Floats:
+    header, lanes = columns[f"{group}_flow"], f"{group}_lanes"
+    per_lane = columns.is_per_lane(header)
+    covered = columns.amounts(columns[lanes], "") if per_lane and lanes in columns else np.nan
+    return _possible(columns, f"{group}_flow", columns.flows(header, interval, covered))
+
+
+def _possible(columns: Measurements, name: str, values: Floats) -> Floats:
     if (bad := (values < 0) | (values > LARGEST)).any():
         row = int(np.argmax(bad))
         problem = f"{columns.table.texts(columns[name])[row]} is impossible."
@@ -87,33 +103,26 @@ def _possible(columns: Columns, name: str, values: Floats) -> Floats:
     return values
 
 
-def _prices(columns: Columns) -> Floats:
-    return _possible(columns, "price", columns.table.numbers(columns["price"], True, small=True))
+def _prices(columns: Measurements, rows: pd.DataFrame) -> Floats:
+    """For the whole zone. A price per mile needs its true length."""
+    known = "length" in columns or ("managed_minutes" in columns and "managed_speed" in columns)
+    miles = rows["length"].to_numpy() if known else np.nan
+    return _possible(columns, "price", columns.amounts(columns["price"], "$", miles=miles))
 
 
-def _minutes(columns: Columns, name: str) -> pd.Series:
-    unit = fold(split_unit(columns[name])[1]).replace("seconds", "s")
-    if unit not in _IN_MINUTES:
-        problem = f"the unit {brief(unit)} is unknown. Convert the column to minutes."
-        raise columns.table.error(problem, column=columns[name])
-    values = _possible(columns, name, columns.table.numbers(columns[name], blank=True))
-    return pd.Series(values * _IN_MINUTES[unit]).where(values > 1e-6)
+def _minutes(columns: Measurements, name: str) -> pd.Series:
+    values = _possible(columns, name, columns.amounts(columns[name], "min"))
+    return pd.Series(values).where(values > 1e-6)
 
 
-def _add_speeds(rows: pd.DataFrame, columns: Columns, free_mph: float) -> list[str]:
+def _add_speeds(rows: pd.DataFrame, columns: Measurements, free_mph: float) -> list[str]:
     notes, zones = [], rows["segment"]
     timed = columns.require("managed_minutes", "managed_speed") == "managed_minutes"
     if "length" in columns:
-        given = pd.Series(
-            _possible(columns, "length", columns.in_miles("postmile", columns["length"]))
-        )
+        given = pd.Series(_possible(columns, "length", columns.miles(columns["length"])))
         rows["length"] = given.where(given > 0).groupby(zones).transform("median")
     elif timed and "managed_speed" in columns:
-        miles = (
-            _minutes(columns, "managed_minutes")
-            * columns.in_miles("speed", columns["managed_speed"])
-            / 60
-        )
+        miles = _minutes(columns, "managed_minutes") * columns.speeds(columns["managed_speed"]) / 60
         rows["length"] = miles.groupby(zones).transform("median")
     elif timed:
         least = (
@@ -133,7 +142,7 @@ def _add_speeds(rows: pd.DataFrame, columns: Columns, free_mph: float) -> list[s
         rows["length"] = 1.0
     for group, name in (("gp", "gp_speed"), ("managed", "speed")):
         if columns.require(f"{group}_minutes", f"{group}_speed") == f"{group}_speed":
-            speeds = columns.in_miles("speed", columns[f"{group}_speed"])
+            speeds = columns.speeds(columns[f"{group}_speed"])
             rows[name] = _possible(columns, f"{group}_speed", speeds)
         elif timed or "length" in columns:
             rows[name] = 60 * rows["length"] / _minutes(columns, f"{group}_minutes")

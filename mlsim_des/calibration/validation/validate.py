@@ -70,6 +70,8 @@ def validate(
     options = ReadOptions(freeway, plan.units.name, **tables)
     dates_matter = any((len(sources) > 1, day, health is not None))
     options = replace(options, dates_matter=dates_matter, both_directions=True, of_segments=True)
+    if day not in (None, "mean"):
+        options = replace(options, days=[str(day)], overnight=True)
     data = read_detectors(observed, stations, health, options)
     seen = lay_on_run(data, plan, lane_group, day)
     edges = np.union1d(seen.starts, seen.starts + seen.interval)

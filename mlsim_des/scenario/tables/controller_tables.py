@@ -7,17 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from mlsim_des.errors import KeyPath
-from mlsim_des.io.headers import kept_columns, match_columns
+from mlsim_des.io.columns import read_columns
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed, Listed, copy_of, place_of
-from mlsim_des.io.raw_rows import fold, split_unit
-from mlsim_des.io.tables import read_table
+from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import SCENARIO_TABLE_CELLS
+from mlsim_des.scenario.schema.units import Units
 from mlsim_des.scenario.tables.extends import names_a_table
-from mlsim_des.scenario.tables.profile_table import read_profiles
+from mlsim_des.scenario.tables.profile_table import read_timetable
 
-_SCHEDULES = {"price": "money", "rate": "veh/h"}
+_PRICES = ("toll", "fee", "toll_rate", "toll_price", "toll_amount")
+_SCHEDULES = {"price": ("$", _PRICES), "rate": ("veh/h", ("metering_rate", "meter_rate"))}
 _STEPS = {"by_flow": "flow", "by_density": "density"}
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".gz")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".gz", ".zip")
 
 
 def with_tables(
@@ -41,24 +43,22 @@ def with_tables(
     return data
 
 
-def read_controller_table(path: Path, key: str, **options: Any) -> Any:
+def read_controller_table(path: Path, key: str, options: TableOptions, units: Units) -> Any:
     """What would stand under `key` in place of the table."""
     if key in _SCHEDULES:
-        unit = _SCHEDULES[key]
-        # A timetable lists only the times at which something changes.
-        options |= {"required": [key], "noun": "setting", "values": unit, "gaps": "hold"}
-        return read_profiles(path, [key], **options)[key]
-    ignore, level = options.pop("ignore", ()), _STEPS[key]
-    table = read_table(path, expect=["at", level, "price"], **options)
+        return read_timetable(path, key, *_SCHEDULES[key], options)
+    level = _STEPS[key]
+    columns = read_columns(path, {"at": (level,), "price": _PRICES}, options)
+    table = columns.table
     SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
-    kept = kept_columns(table, ignore, ())
-    at = level if any(fold(split_unit(name)[0]) == level for name in kept) else "at"
-    units = {"price": "money", "flow": "veh/h/lane"}
-    columns = match_columns(table, kept, [at, "price"], "column of prices", (), units.get)
+    columns.refuse_unused("column of prices")
     steps = Listed()
     for row in range(len(table)):
         steps.add(Keyed(), partial(table.where, row))
-    for name, column in (("at", columns.get(at, at)), ("price", columns.get("price", "price"))):
-        for row, value in enumerate(table.numbers(column, small=name == "price").tolist()):
-            steps[row].put(name, value, partial(table.where, row, column))
+    at = "veh/h/lane" if level == "flow" else f"{units.density}/lane"
+    for name, unit in (("at", at), ("price", "$")):
+        header = columns[name]
+        for row, value in enumerate(columns.amounts(header, unit, lanes=1, blank=False).tolist()):
+            steps[row].put(name, value, partial(table.where, row, header))
+    warn_of(columns.notes())
     return steps

@@ -3,24 +3,28 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mlsim_des.errors import KeyPath, ScenarioError, brief, unknown
 from mlsim_des.io.confinement import check_reachable
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed, Listed, copy_of, place_of, where
 from mlsim_des.io.text import AnyPath, nearby
+from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import CLASSES
 from mlsim_des.scenario.network.checks import check_scenario
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.road import OFF_RAMP_KEYS, ON_RAMP_KEYS, Network, Segment, ramps_of
-from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.scenario.schema.units import UNITS, Units
 from mlsim_des.scenario.tables.controller_tables import read_controller_table, with_tables
 from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, change_list, names_a_table
 from mlsim_des.scenario.tables.profile_table import read_profiles
 from mlsim_des.scenario.tables.segment_table import RampList, read_segments
 
-_OPTIONS = ("sheet", "encoding", "decimal", "ignore")
+_OPTIONS = ("sheet", "encoding", "decimal", "ignore", "columns", "time_zone", "dates")
 _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "corridor": {},
     "demand": {"values": ("veh/h", "counts"), "gaps": ("hold",)},
@@ -85,11 +89,11 @@ def _controller_tables(data: Mapping[str, Any]) -> list[Any]:
     return found
 
 
-def _read_for_controller(table: Keyed, keys: KeyPath) -> Any:
+def _read_for_controller(units: Units, table: Keyed, keys: KeyPath) -> Any:
     for key in table.keys() - {"table", *_OPTIONS}:
         raise unknown("option", key, _OPTIONS, (*keys, key))
     path, options, _ = _split_options(table, keys)
-    return read_controller_table(path, str(keys[-1]), **options)
+    return read_controller_table(path, str(keys[-1]), options, units)
 
 
 def has_tables(data: Mapping[str, Any]) -> bool:
@@ -104,7 +108,7 @@ def table_paths(data: Mapping[str, Any]) -> list[Path]:
     return [value["table"] for value in values if names_a_table(value)]
 
 
-def _split_options(table: Keyed, keys: KeyPath) -> tuple[Path, dict[str, Any], Keyed]:
+def _split_options(table: Keyed, keys: KeyPath) -> tuple[Path, TableOptions, Keyed]:
     """A table's path, its options, and the entries written beside them."""
     rest, section = copy_of(table), str(keys[0])
     options: dict[str, Any] = {}
@@ -113,8 +117,8 @@ def _split_options(table: Keyed, keys: KeyPath) -> tuple[Path, dict[str, Any], K
     for key in (*_OPTIONS, *choices):
         if (value := rest.pop(key, None)) is None:
             continue
-        if key == "ignore":
-            options[key] = [str(name) for name in (value if isinstance(value, list) else [value])]
+        if key in ("ignore", "columns"):
+            options[key] = value
         elif section == "exits" and (key, value) == ("values", "counts"):
             raise ScenarioError(
                 "exits are shares, not counts. 'mlsim calibrate exits' finds shares from counts.",
@@ -126,7 +130,13 @@ def _split_options(table: Keyed, keys: KeyPath) -> tuple[Path, dict[str, Any], K
             options[key] = str(value)
     if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
         raise missing_file(path, (*keys, "table"))
-    return path, options, rest
+    options.pop("gaps", None)
+    if "values" in choices:
+        options.setdefault("values", choices["values"][0])
+    try:
+        return path, TableOptions(**options), rest
+    except ScenarioError as error:
+        raise error.under(*keys) from None
 
 
 def missing_file(path: Path, keys: KeyPath) -> ScenarioError:
@@ -136,12 +146,13 @@ def missing_file(path: Path, keys: KeyPath) -> ScenarioError:
 
 def inline_corridor(data: Keyed, units: object) -> Keyed:
     """Read what needs no other part of the scenario: the corridor, and controllers' tables."""
-    data = _controllers_with(data, _read_for_controller)
+    system = UNITS.get(str(units), UNITS["us"])
+    data = _controllers_with(data, partial(_read_for_controller, system))
     if not names_a_table(data.get("corridor")):
         return data
     path, options, changes = _split_options(data["corridor"], ("corridor",))
     inlined = copy_of(data)
-    segments = read_segments(path, UNITS.get(str(units), UNITS["us"]), **options)
+    segments = read_segments(path, system, options)
     for key in changes:
         if not isinstance(changes[key], Mapping | list | None):
             raise unknown("option", key, _OPTIONS, ("corridor", key))
@@ -190,7 +201,6 @@ def _inline_profiles(data: Keyed) -> Keyed:
         if not names_a_table(data.get(section)):
             continue
         path, options, beside = _split_options(data[section], (section,))
-        options.setdefault("values", _CHOICES[section]["values"][0])
         names = _ramps(data, section)
         classes = list(data["classes"]) if isinstance(data.get("classes"), Mapping) else []
         CLASSES.check(len(classes), ("classes",))
@@ -201,19 +211,19 @@ def _inline_profiles(data: Keyed) -> Keyed:
                     raise ScenarioError(f"write this option as 'values: {key}'.", (section, key))
                 raise unknown("option", key, [*_OPTIONS, *_CHOICES[section]], (section, key))
         gone = [key for key, value in beside.items() if value is None and key not in names]
-        options["ignore"] = [*options.get("ignore", ()), *gone]
         # A network's nodes may give the split to an off-ramp themselves.
         optional = section == "exits" and data.get("corridor") is None
-        profiles = copy_of(
-            read_profiles(
-                path,
-                names,
-                classes=[str(name) for name in classes],
-                required=[] if optional else [name for name in names if name not in written],
-                noun="origin" if section == "demand" else "off-ramp",
-                **options,
-            )
+        read = read_profiles(
+            path,
+            names,
+            replace(options, ignore=[*options.ignore, *gone]),
+            classes=[str(name) for name in classes],
+            required=[] if optional else [name for name in names if name not in written],
+            noun="origin" if section == "demand" else "off-ramp",
+            gaps=data[section].get("gaps"),
         )
+        warn_of(read.notes + read.filled)
+        profiles = read.by_name
         for key, value in beside.items():
             if value is None:
                 profiles.pop(key, None)

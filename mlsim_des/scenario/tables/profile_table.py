@@ -1,97 +1,205 @@
 """Tables of profiles: a column of times, then a column for each ramp."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.io.columns import Columns, Meanings, read_columns
 from mlsim_des.io.dates import split_time
-from mlsim_des.io.headers import kept_columns, match_columns, seconds_counted
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed
-from mlsim_des.io.raw_rows import fold, marks_ends, split_unit
-from mlsim_des.io.tables import Table, read_table
+from mlsim_des.io.row_times import DATE_HEADERS, RowTimes, Seconds
+from mlsim_des.io.tables import Table
 from mlsim_des.io.text import AnyPath
-from mlsim_des.io.times import DAY, HOUR, format_clock, format_duration
+from mlsim_des.io.times import DAY, HOUR, format_clock, format_duration, hours_text
+from mlsim_des.io.units import known_unit, parse_unit, seconds_counted
+from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import SCENARIO_TABLE_CELLS
 
-_TIME_HEADERS = ("time", "timestamp", "datetime", "date_time", "start", "start_time", "interval")
+# For each choice of `values`: the unit of a profile, and that of a column which states none.
+_UNITS = {
+    "veh/h": ("veh/h", "veh/h"),
+    "counts": ("veh/h", "veh"),
+    "shares": ("share", "share"),
+    "percent": ("share", "%"),
+}
+
+
+@dataclass(frozen=True)
+class Profiles:
+    """What a table of profiles holds."""
+
+    by_name: Keyed
+    """Each column's profile, from clock text to value."""
+    notes: list[str]
+    filled: list[str]
+    """A sentence on the hours that have no row, if there are any."""
 
 
 def read_profiles(
     path: AnyPath,
     names: Iterable[str],
+    options: TableOptions | None = None,
     *,
     classes: Iterable[str] = (),
     required: Iterable[str] = (),
     noun: str = "ramp",
-    values: str | None = None,
     gaps: str | None = None,
-    ignore: Iterable[str] = (),
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> dict[str, dict[str, float]]:
-    """The profile, from clock text to value, in each column, under its spelling in `names`.
+) -> Profiles:
+    """Every column must be one of `names` or `name.class`, and each of `required` must have one.
 
-    Every column must be one of `names`, `name.class` or in `ignore`, and each of `required` must
-    have one. `values="counts"` turns counts per interval into veh/h, and `"percent"` divides by
-    100; with that or `"shares"`, nothing may be above 1. `gaps="hold"` allows missing rows in an
-    evenly spaced table.
+    `gaps="hold"` allows missing rows in an evenly spaced table.
     """
-    names, classes = list(names), list(classes)
-    table = read_table(
-        path, sheet=sheet, encoding=encoding, decimal=decimal, expect=["time", *names]
-    )
-    SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
-    others = kept_columns(table, ignore, names)
-    time, date = _time_columns(table, others, names)
-    skipped = {time, date, *_end_columns(table, others)}
-    others = [name for name in others if name not in skipped]
-    columns = match_columns(table, others, names, noun, classes, lambda name: values or "veh/h")
-    given = {*columns, *(name.rpartition(".")[0] for name in columns if name not in names)}
+    options, names, classes = options or TableOptions(), list(names), list(classes)
+    by_class = [f"{name}.{kind}" for name in names for kind in classes]
+    columns, times = _open(path, dict.fromkeys([*names, *by_class], ()), options, noun)
+    table, found = columns.table, columns.found()
+    given = {*found, *(name.rpartition(".")[0] for name in found if name not in names)}
     for name in required:
         if name not in given:
             raise table.error(
                 f"there is no column for the {noun} {brief(name)}. Add one, with 0 if it has "
                 "no traffic."
             )
-    seconds = _rising(table, time, table.times(time, date))
-    scale, interval = 1.0, None
-    if values == "counts":
-        scale = HOUR / (interval := _count_interval(table, time, seconds))
-    elif gaps != "hold":
-        _refuse_gaps(table, time, seconds)
-    if marks_ends(time) and not re.search(r":\d\d\D*(-|–|to) ?\d+:", table.texts(time)[0]):
-        seconds = _starts(table, time, seconds)
-    clocks = [format_clock(second) for second in seconds.tolist()]
+    unit, assumed = _UNITS[options.values]
+    stated = {parse_unit(columns.unit(header) or assumed) for header in found.values()}
+    interval, filled = None, _between_rows(table, times, gaps)
+    if unit == "veh/h" and known_unit("veh") in stated:
+        interval = _count_interval(table, times.header, times.seconds)
+    elif not times.end:
+        filled = _gaps(table, times, gaps)
+    clocks = _clocks(table, times)
     profiles = Keyed()
-    for name, column in columns.items():
-        stated = seconds_counted(split_unit(column)[1]) if fold(column) != fold(name) else None
-        if stated and interval and stated != interval:
-            raise table.error(
-                f"this column counts over {format_duration(stated)}, but the rows are "
-                f"{format_duration(interval)} apart. Mend the header, or the times.",
-                column=column,
-            )
-        amounts = table.numbers(column, like=others, small=values == "money") * scale
-        if (amounts < 0).any():
-            row = int(np.argmax(amounts < 0))
-            raise table.error(
-                f"{table.texts(column)[row]} is impossible. Give 0 or more.", row, column
-            )
-        if values == "percent":
-            bare = ["%" not in text for text in table.texts(column)]
-            amounts = np.where(bare, (amounts / 100).round(14), amounts)
-        if values in ("shares", "percent"):
-            _check_shares(table, column, amounts, values)
-        profile = Keyed()
-        for row, (clock, amount) in enumerate(zip(clocks, amounts.tolist(), strict=True)):
-            profile.put(clock, amount, partial(table.where, row, column))
-        profiles.put(name, profile, partial(table.where, None, column))
-    return profiles
+    for name, header in found.items():
+        _check_span(columns, header, times.seconds)
+        amounts = columns.amounts(
+            header, unit, assumed, interval=interval, blank=False, like=list(found.values())
+        )
+        if unit == "share":
+            as_percent = parse_unit(columns.unit(header) or assumed) == known_unit("%")
+            _check_shares(table, header, amounts, "percent" if as_percent else "shares")
+        profiles.put(
+            name, _profile(table, header, clocks, amounts), partial(table.where, None, header)
+        )
+    return Profiles(profiles, _notes(columns, times), filled)
+
+
+def read_timetable(
+    path: AnyPath, name: str, unit: str, headers: Sequence[str], options: TableOptions
+) -> Keyed:
+    """One profile, such as of prices, that lists only the times at which it changes."""
+    columns, times = _open(path, {name: headers}, options, "setting")
+    header = columns[name]
+    _between_rows(columns.table, times, None)
+    clocks = _clocks(columns.table, times)
+    if times.end:
+        times.notes.append(
+            f"The last row ends at {columns.table.texts(times.end)[-1]}, but its {name} holds "
+            "after that. Give the controller 'hours' to end it."
+        )
+    profile = _profile(columns.table, header, clocks, columns.amounts(header, unit, blank=False))
+    warn_of(_notes(columns, times))
+    return profile
+
+
+def _open(
+    path: AnyPath, meanings: Meanings, options: TableOptions, noun: str
+) -> tuple[Columns, RowTimes]:
+    """The table, with rising times that count from the first row's midnight."""
+    columns = read_columns(path, {"time": (), **meanings}, options)
+    table = columns.table
+    SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
+    times = RowTimes(columns)
+    columns.use(filter(None, [times.end]))
+    columns.refuse_unused(noun, spare=columns.called(DATE_HEADERS))
+    steps = np.diff(times.seconds)
+    if (steps > 0).any():
+        # A spreadsheet shows 24:00 as 0:00. Believe that only where it keeps the rows' rhythm.
+        wraps = (steps < 0) & (steps + DAY == np.median(steps[steps > 0]))
+        times.seconds = times.seconds + DAY * np.concatenate([[0], np.cumsum(wraps)])
+    times.drop_repeated_rows()
+    times.tidy(np.diff(times.seconds))
+    if times.dated:
+        times.seconds = times.seconds - times.seconds[0] // DAY * DAY
+    _check_rising(table, times.header, times.seconds)
+    return columns, times
+
+
+def _notes(columns: Columns, times: RowTimes) -> list[str]:
+    return [f"{columns.table.path.name}: {note}" for note in times.notes] + columns.notes()
+
+
+def _clocks(table: Table, times: RowTimes) -> list[str]:
+    """The time from which each row holds."""
+    seconds = times.seconds
+    if times.are_ends:
+        if len(seconds) < 2:
+            problem = "one row does not show when its period began. Add the next."
+            raise table.error(problem, 0, times.header)
+        # Each period starts where the last one ended. What ends by the first midnight is dropped.
+        starts = np.insert(seconds[:-1], 0, max(0, 2 * seconds[0] - seconds[1]))
+        if times.interval > 0:  # after a gap, a row still covers one interval
+            starts = np.maximum(starts, seconds - times.interval)
+        times.keep(seconds > 0)
+        seconds = starts[seconds > 0]
+    return [format_clock(second) for second in seconds.tolist()]
+
+
+def _between_rows(table: Table, times: RowTimes, gaps: str | None) -> list[str]:
+    """Where a table gives both ends of its rows, each must end as the next begins."""
+    if not (end := times.end):
+        return []
+    stamps = [split_time(text) for text in table.texts(end)]
+    if None in stamps:
+        problem = "this is not a time. Write it as 06:30."
+        raise table.error(problem, stamps.index(None), end)
+    written = np.array([stamp[1] for stamp in stamps if stamp])
+    first = split_time(table.cell(0, times.header))
+    shift = times.seconds[0] - first[1] if first and times.dated else 0  # into the road's zone
+    ends = (times.seconds + (written + shift - times.seconds) % DAY)[:-1]
+    starts = times.seconds[1:]
+    # A row may end with its last minute, as in 06:00 to 06:29.
+    holes, overlaps = starts - ends > 60, ends - starts > 60
+    if (wrong := overlaps | (holes & (gaps != "hold"))).any():
+        row = int(np.argmax(wrong))
+        raise table.error(
+            f"this row ends at {format_clock(ends[row])}, but the next begins at "
+            f"{format_clock(starts[row])}. Give one row for every time, with no gap or overlap.",
+            row,
+            end,
+        )
+    return _held(table, ends[holes], starts[holes])
+
+
+def _held(table: Table, starts: Seconds, ends: Seconds) -> list[str]:
+    if not len(starts):
+        return []
+    return [f"{table.path.name} has no rows for {hours_text(starts, ends)}. The row before holds."]
+
+
+def _profile(table: Table, header: str, clocks: list[str], amounts: NDArray[np.float64]) -> Keyed:
+    if (amounts < 0).any():
+        row = int(np.argmax(amounts < 0))
+        raise table.error(f"{table.cell(row, header)} is impossible. Give 0 or more.", row, header)
+    profile = Keyed()
+    for row, (clock, amount) in enumerate(zip(clocks, amounts.tolist(), strict=True)):
+        profile.put(clock, amount, partial(table.where, row, header))
+    return profile
+
+
+def _check_span(columns: Columns, header: str, seconds: Seconds) -> None:
+    """Counts per 5 minutes in rows of 15 may be a rate, or sums under an outdated header."""
+    stated, steps = seconds_counted(columns.unit(header)), np.unique(np.diff(seconds))
+    if stated not in (None, 1, 60, HOUR) and len(steps) == 1 and stated != steps[0]:
+        raise columns.table.error(
+            f"this column counts over {format_duration(stated or 0)}, but the rows are "
+            f"{format_duration(steps[0])} apart. Mend the header, or the times.",
+            column=header,
+        )
 
 
 def _check_shares(table: Table, column: str, shares: NDArray[np.float64], values: str) -> None:
@@ -107,47 +215,7 @@ def _check_shares(table: Table, column: str, shares: NDArray[np.float64], values
     )
 
 
-def _time_columns(table: Table, columns: list[str], names: list[str]) -> tuple[str, str | None]:
-    ramps = {fold(name) for name in names}
-    free = {
-        fold(split_unit(column)[0]): column
-        for column in reversed(columns)
-        if fold(column) not in ramps
-    }
-    times = [free[name] for name in _TIME_HEADERS if name in free]
-    ends = _end_columns(table, columns)
-    starts = [name for name in columns[:2] if name not in ends and _is_start(table, name, ramps)]
-    if times := times or (ends and (starts or ends)):
-        return times[0], free.get("date")
-    if not columns or fold(columns[0]) in ramps or ":" in columns[0]:
-        raise table.error("there is no column 'time'. Head the table with time, then the ramps.")
-    return columns[0], None
-
-
-def _is_start(table: Table, column: str, ramps: set[str]) -> bool:
-    return fold(column) not in {"date", *ramps} and ":" in table.texts(column)[0]
-
-
-def _end_columns(table: Table, columns: list[str]) -> list[str]:
-    """Those of the times at which the rows' intervals end. A ramp may be called West End."""
-    return [name for name in columns if marks_ends(name) and split_time(table.texts(name)[0])]
-
-
-def _starts(table: Table, time: str, ends: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each period starts where the last one ended. What ends by the first midnight is dropped."""
-    if len(ends) < 2:
-        raise table.error("one row does not show when its period began. Add the next.", 0, time)
-    starts = np.insert(ends[:-1], 0, max(0, 2 * ends[0] - ends[1]))
-    table.keep((ends > 0).tolist())
-    return starts[ends > 0]
-
-
-def _rising(table: Table, time: str, seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-    steps = np.diff(seconds)
-    if (steps > 0).any():
-        # A spreadsheet shows 24:00 as 0:00. Believe that only where it keeps the rows' rhythm.
-        wraps = (steps < 0) & (steps + DAY == np.median(steps[steps > 0]))
-        seconds = seconds + DAY * np.concatenate([[0], np.cumsum(wraps)])
+def _check_rising(table: Table, time: str, seconds: Seconds) -> None:
     if (late := np.diff(seconds) <= 0).any():
         row = int(np.argmax(late)) + 1
         texts = table.texts(time)
@@ -159,12 +227,9 @@ def _rising(table: Table, time: str, seconds: NDArray[np.float64]) -> NDArray[np
                 "by time; past midnight, go on with 24:00, 25:00 and so on."
             )
         raise table.error(problem, row, time)
-    return seconds
 
 
-def _gap(
-    table: Table, time: str, seconds: NDArray[np.float64], row: int, mend: str
-) -> ScenarioError:
+def _gap(table: Table, time: str, seconds: Seconds, row: int, mend: str) -> ScenarioError:
     usual = format_duration(float(np.median(np.diff(seconds))))
     start, end = (format_clock(float(second)) for second in seconds[row - 1 : row + 1])
     return table.error(
@@ -175,7 +240,7 @@ def _gap(
     )
 
 
-def _count_interval(table: Table, time: str, seconds: NDArray[np.float64]) -> float:
+def _count_interval(table: Table, time: str, seconds: Seconds) -> float:
     steps = np.diff(seconds).round(3)
     if not len(steps):
         raise table.error("one row does not show how long a count lasts. Add the next.", 0, time)
@@ -186,17 +251,23 @@ def _count_interval(table: Table, time: str, seconds: NDArray[np.float64]) -> fl
     return usual
 
 
-def _refuse_gaps(table: Table, time: str, seconds: NDArray[np.float64]) -> None:
-    """Uneven times are a fine profile, but a hole in a long, even run of rows is lost data."""
-    steps = np.diff(seconds)
-    if len(steps) < 10:
-        return
-    usual = np.median(steps)
+def _gaps(table: Table, times: RowTimes, gaps: str | None) -> list[str]:
+    """Uneven times are a fine profile, but a hole in an even run of rows is lost data."""
+    seconds, steps = times.seconds, np.diff(times.seconds)
+    if len(steps) < 3:
+        return []
+    usual = float(np.median(steps))
     even = steps == usual
-    holes = (steps[1:-1] > usual) & even[:-2] & even[2:]
-    if usual <= HOUR / 4 and even.mean() >= 0.9 and holes.any():
+    inside = (steps[1:-1] > usual) & even[:-2] & even[2:]
+    counted = len(steps) >= 10 and usual <= HOUR / 4 and even.mean() >= 0.9
+    if counted and inside.any() and gaps != "hold":
         mend = (
             "Add the missing rows, or hold the value before with the option 'gaps': "
             f"{{table: {table.path.name}, gaps: hold}}."
         )
-        raise _gap(table, time, seconds, int(np.argmax(holes)) + 2, mend)
+        raise _gap(table, times.header, seconds, int(np.argmax(inside)) + 2, mend)
+    if even.mean() < (0.5 if gaps == "hold" else 0.75):
+        return []
+    times.interval, holes = usual, steps > usual
+    shift = usual if times.are_ends else 0
+    return _held(table, seconds[:-1][holes] + usual - shift, seconds[1:][holes] - shift)

@@ -1,23 +1,24 @@
 """The table of a corridor's segments."""
 
 import math
-from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 from mlsim_des.errors import brief
-from mlsim_des.io.headers import kept_columns, match_columns
+from mlsim_des.io.columns import Columns, is_total, read_columns
 from mlsim_des.io.numbers import BLANKS, parse
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed, Listed
 from mlsim_des.io.raw_rows import fold
-from mlsim_des.io.tables import Table, read_table
+from mlsim_des.io.tables import Table
 from mlsim_des.io.text import AnyPath
+from mlsim_des.io.units import known_unit, parse_unit
+from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import CELLS, SCENARIO_TABLE_CELLS
 from mlsim_des.scenario.schema.fields import plain_name
 from mlsim_des.scenario.schema.road import Segment
 from mlsim_des.scenario.schema.units import Units
 
-_TOTALS = frozenset({"total", "totals", "grand total", "sum", "average", "mean"})
 _GATES = {
     **dict.fromkeys(("true", "yes", "y", "t", "x", "1", "both", "wahr", "vrai", "verdadero"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "falsch", "faux", "falso"), False),
@@ -34,25 +35,22 @@ class RampList(list[str]):
         self.cell = plain_name(cell)
 
 
-def read_segments(
-    path: AnyPath, units: Units, ignore: Iterable[str] = (), **options: Any
-) -> Listed:
+def read_segments(path: AnyPath, units: Units, options: TableOptions) -> Listed:
     """A mapping for each row, as under `corridor`. An empty cell leaves its key out."""
-    fields = list(Segment.model_fields)
-    table = read_table(path, expect=fields, **options)
+    columns = read_columns(path, dict.fromkeys(Segment.model_fields, ()), options)
+    table = columns.table
     CELLS.check(len(table), where=str(table.path))
     SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
-    kept = kept_columns(table, ignore, fields)
-    columns = match_columns(table, kept, fields, "segment field", (), partial(_unit, units))
+    columns.refuse_unused("segment field")
     segments = Listed()
     for row in range(len(table)):
         segments.add(Keyed(), partial(table.where, row))
     for field, info in Segment.model_fields.items():
         if field not in columns:
             if info.is_required():
-                raise table.error(f"there is no column '{field}'. Add it.")
+                columns.require(field)
             continue
-        for row, value in enumerate(_values(table, field, columns[field])):
+        for row, value in enumerate(_values(columns, field, units)):
             if value is not None:
                 segments[row].put(field, value, partial(table.where, row, columns[field]))
             elif info.is_required():
@@ -61,22 +59,39 @@ def read_segments(
                     row,
                     columns[field],
                 )
+    warn_of(columns.notes())
     return segments
 
 
-def _unit(units: Units, field: str) -> str | None:
-    return {
+def _amounts(columns: Columns, field: str, units: Units) -> list[float]:
+    unit = {
         "length": units.length,
         "speed": units.speed,
+        "breakpoint": "share",
         "capacity": "veh/h/lane",
         "density": f"{units.density}/lane",
-    }.get(field.rpartition("_")[2])
+        "drop": "share",
+    }.get("speed" if field.startswith("speed") else field.rpartition("_")[2], "")
+    header = columns[field]
+    stated = columns.unit(header)
+    # Columns without a unit, and the scenario's own keys, would be in the other system too.
+    other = ("km", "km/h", "veh/km") if units.name == "us" else ("mi", "mph", "veh/mi")
+    if unit and parse_unit(stated) in [known_unit(text) for text in (*other, f"{other[2]}/lane")]:
+        raise columns.table.error(
+            f"this column is read as {unit}, not {stated}. Convert its values, or change the "
+            "scenario's 'units'.",
+            column=header,
+        )
+    # Diagrams are per lane, whether or not a header says so.
+    amounts: list[float] = columns.amounts(header, unit, lanes=1).tolist()
+    return amounts
 
 
-def _values(table: Table, field: str, column: str) -> list[Any]:
+def _values(columns: Columns, field: str, units: Units) -> list[Any]:
+    table, column = columns.table, columns[field]
     if field == "id":
         ids = table.texts(column)
-        if ids[-1].lower().rstrip(":") in _TOTALS:
+        if is_total(ids[-1]):
             raise table.error("a row of totals is not a segment. Remove it.", len(ids) - 1, column)
         return [plain_name(text) or None for text in ids]
     texts = [None if text.lower() in BLANKS else text for text in table.texts(column)]
@@ -91,10 +106,8 @@ def _values(table: Table, field: str, column: str) -> list[Any]:
                 raise table.error(problem, row, column)
         return [_GATES[fold(text or "no")] for text in texts]
     if field.endswith("_ramp_lanes"):
-        return _ramp_lanes(table, column, texts, table.find(field.removesuffix("_lanes")))
-    return [
-        None if math.isnan(amount) else amount for amount in table.numbers(column, True).tolist()
-    ]
+        return _ramp_lanes(table, column, texts, columns.get(field.removesuffix("_lanes")))
+    return [None if math.isnan(amount) else amount for amount in _amounts(columns, field, units)]
 
 
 def _parts(cell: str) -> list[str]:
