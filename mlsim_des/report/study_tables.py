@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mlsim_des.results.catalogue import Measure, measure
+from mlsim_des.results.catalogue import Measure, elsewhere_key, measure
 from mlsim_des.results.display import shown
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.text.tables import Cell, Table
@@ -46,7 +46,8 @@ class Settings:
 
     def usual_measures(self) -> list[str]:
         runs = self.runs
-        present = [key for key in USUAL if key in runs and runs[key].notna().any()]
+        keys = [*USUAL, *map(elsewhere_key, ("person_delay_hours", "person_hours"))]
+        present = [key for key in keys if key in runs and runs[key].notna().any()]
         return [key for key in present if "toll" not in key or runs[key].any()] or [USUAL[0]]
 
     def drawn_measures(self) -> list[str]:
@@ -71,7 +72,8 @@ class Settings:
             if run["status"] != "ok":
                 return "failed"
             text = shown(one, run[one.key])
-            return Cell(text, "better") if marked and text == best[one.key] else text
+            whole = shown(one, with_elsewhere(run, one.key))
+            return Cell(text, "better") if marked and whole == best[one.key] else text
 
         chosen = [measure(key) for key in measures]
         best = {one.key: self._best(one) for one in chosen}
@@ -85,8 +87,14 @@ class Settings:
     def _best(self, one: Measure) -> str | None:
         if not one.better or one.key not in self.runs:
             return None
-        low, high = (shown(one, end) for end in self.runs[one.key].agg(["min", "max"]))
+        ends = with_elsewhere(self.runs, one.key).agg(["min", "max"])
+        low, high = (shown(one, end) for end in ends)
         return None if low == high else low if one.better == "less" else high
+
+
+def with_elsewhere(runs: Any, key: str) -> Any:
+    """A measure of one run or of a table of them, with the trips that they lack counted."""
+    return runs[key] + runs.get(elsewhere_key(key), 0)
 
 
 def is_numeric(runs: pd.DataFrame, key: str) -> bool:

@@ -5,7 +5,7 @@ measure, add an entry to `CATALOGUE`.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.schema.units import UNITS
 
 GROUP_NAMES = {"gp": "GP lanes", "managed": "Managed lane"}
+_ELSEWHERE = "_elsewhere"
 Compute = Callable[[Period], float | None]
 
 
@@ -208,8 +209,16 @@ def headline_keys(*plans: Plan) -> list[str]:
     return [one.key for one in CATALOGUE if one.headline and any(map(one.applies, plans))]
 
 
+def elsewhere_key(key: str) -> str:
+    """A study's column for the part of a measure that a run lacks against the study's base."""
+    return key.removeprefix("total_") + _ELSEWHERE
+
+
 def measure(key: str, classes: Iterable[str] | None = None) -> Measure:
     """A measure by its key or an alias. Without `classes`, a key may name any class."""
+    if classes is None and key.endswith(_ELSEWHERE):
+        whole = measure(key.removesuffix(_ELSEWHERE))
+        return replace(whole, key=key, label=f"{whole.label} elsewhere", better=None)
     if classes is None:
         classes = [key[len(one.key) :] for one in _of_class("") if key.startswith(one.key)]
     known = [*CATALOGUE, *(one for name in classes for one in _of_class(name))]

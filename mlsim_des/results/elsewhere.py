@@ -9,10 +9,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mlsim_des.model.records import END, OFF_RAMP, Floats
+from mlsim_des.model.records import Floats
 from mlsim_des.results.class_matching import Match, match_classes, people
-from mlsim_des.results.measures import Measures, ratio
+from mlsim_des.results.measures import ratio
 from mlsim_des.results.period import Period
+from mlsim_des.results.same_trips import (
+    ROUND_OFF,
+    apart,
+    by_exit,
+    lacks_arrivals,
+    same_arrivals,
+    same_destinations,
+)
 from mlsim_des.results.stretches import Followed, OnStretches, arrivals_on, places_on, usual_hours
 from mlsim_des.scenario.network.plan import Plan
 
@@ -23,7 +31,6 @@ HOLD_DESTINATIONS = (
     "the base with --out results, and give each scenario 'trips: results/trips.csv' in place of "
     "'demand' and 'exits'."
 )
-_ROUND_OFF = 1e-6  # of a total
 
 
 @dataclass(frozen=True)
@@ -52,14 +59,14 @@ def trips_elsewhere(base: Period, own: Period, fixed: Period | None = None) -> E
     responded are then left out, since `Responded.changes` has them. Their fuel is counted.
     """
     asked = fixed or own
-    held = _same_destinations(base.measures, asked.measures)
-    if held and _same_arrivals(base.measures, own.measures):
+    held = same_destinations(base.measures, asked.measures)
+    if held and same_arrivals(base.measures, own.measures):
         return Elsewhere()
     pair = _Pair(base, own, asked)
     found = pair.elsewhere()
     if held:
         found = replace(found, redirected=0.0)
-    if held and not _lacks_arrivals(base.measures, asked.measures):
+    if held and not lacks_arrivals(base.measures, asked.measures):
         found = replace(found, person_hours=0.0, person_delay_hours=0.0, hours_by_class={})
         if asked.measures is own.measures:
             return Elsewhere(minutes_shorter=found.minutes_shorter)
@@ -69,94 +76,11 @@ def trips_elsewhere(base: Period, own: Period, fixed: Period | None = None) -> E
     return found
 
 
-def always_same_trips(base: Measures, own: Measures) -> bool:
-    """Whether two scenarios have the same trips on any day, as these runs of them have."""
-    return _same_shares(base, own) and _same_arrivals(base, own)
-
-
-def _same_arrivals(base: Measures, own: Measures) -> bool:
-    return not (_lacks_arrivals(base, own) or _lacks_arrivals(own, base))
-
-
 def _hours_shut(period: Period) -> float:
     measures = period.measures
     return float(
         measures.spans @ measures.history.shut[:, period.plan.layout.off_ramps].sum(axis=1)
     )
-
-
-def _lacks_arrivals(base: Measures, own: Measures) -> bool:
-    """Whether at some origin and time, or on the road at the start, `own` has fewer people."""
-    edges = np.intersect1d(base.edges.round(3), own.edges.round(3))
-    persons = []
-    for run in (base, own):
-        layout = run.plan.layout
-        came = np.cumsum(run.recording.entered[:, layout.origins] @ run.occupancy, axis=0)
-        by_origin = [np.diff(np.interp(edges, run.edges, np.append(0, one))) for one in came.T]
-        found = dict(zip(layout.names(layout.origins), by_origin, strict=True))
-        persons.append(found | {"": run.recording.initial.sum(axis=0) @ run.occupancy})
-    lacking = (np.maximum(0, came - persons[1].get(name, 0)) for name, came in persons[0].items())
-    everyone = sum(np.sum(came) for came in persons[0].values())
-    return bool(sum(map(np.sum, lacking)) > _ROUND_OFF * everyone)
-
-
-def _same_destinations(base: Measures, own: Measures) -> bool:
-    """Whether each origin's traffic is sure to be bound for the same places in both."""
-    if _same_shares(base, own):
-        return True
-    if not (_same_ramps(base.plan, own.plan) and _same_arrivals(base, own)):
-        return False
-    counts = [
-        _by_exit(run.plan, run.recording.entered.sum(axis=0) @ run.occupancy) for run in (base, own)
-    ]
-    return _apart(*counts) <= _ROUND_OFF * sum(counts[0].values())
-
-
-def _same_shares(base: Measures, own: Measures) -> bool:
-    shares = _fixed_shares(base)
-    return shares is not None and shares == _fixed_shares(own) and _same_ramps(base.plan, own.plan)
-
-
-def _same_ramps(base: Plan, own: Plan) -> bool:
-    found = []
-    for plan in (base, own):
-        ramps = plan.layout.origins + plan.layout.off_ramps
-        places = places_on(base, plan)[0, ramps].round(6).tolist()
-        found.append(dict(zip(plan.layout.names(ramps), places, strict=True)))
-    return found[0] == found[1]
-
-
-def _fixed_shares(run: Measures) -> object | None:
-    """What sets the destinations, or None if queues, the clock or the lane policy have a say."""
-    plan, layout, lane = run.plan, run.plan.layout, run.plan.scenario.managed_lane
-    steering = {"exit_shares", "splits"} | ({"gates"} if layout.off_ramps else set())
-    if any(steering.intersection(placed.event.rewrites) for placed in run.history.events):
-        return None
-    if run.history.shut[:, layout.off_ramps].any() or len(layout.of_kind(END)) > 1:
-        return None
-    for schedule in filter(None, (plan.exits, plan.class_exits)):
-        if np.ptp(np.nan_to_num(schedule.rows, nan=-1), axis=0).any():
-            return None
-    by_lane = any(link.direct for link in layout.links) or lane.exit_from == "gp"
-    if layout.off_ramps and (lane.exit_rule != "exact" or (plan.managed and by_lane)):
-        return None
-    shares = dict(zip(layout.names(layout.off_ramps), plan.exits.rows[0].tolist(), strict=True))
-    by_class = (plan.scenario.exits, plan.scenario.classes) if plan.class_exits else None
-    nodes = plan.scenario.network.nodes if plan.scenario.network else []
-    return shares, by_class, lane.exit_from == "all", [node.splits for node in nodes if node.splits]
-
-
-def _by_exit(plan: Plan, by_link: Floats) -> dict[str, float]:
-    """The ends of a road count as one, whatever they are called."""
-    layout = plan.layout
-    counts = {layout.links[link].id: float(by_link[link]) for link in layout.of_kind(OFF_RAMP)}
-    ends = layout.of_kind(END)
-    return counts | {layout.links[end].id if ends[1:] else "": float(by_link[end]) for end in ends}
-
-
-def _apart(one: dict[str, float], other: dict[str, float]) -> float:
-    """How many would have to move from one key to another."""
-    return sum(abs(one.get(key, 0) - other.get(key, 0)) for key in sorted({*one, *other})) / 2
 
 
 def _is_settled(period: Period) -> bool:
@@ -167,7 +91,7 @@ def _is_settled(period: Period) -> bool:
     for tick in {tick for span in period.ticks for tick in span} - {0}:
         now = plan.grid.seconds(tick)
         recent = (measures.edges[1:] >= now - trip) & (measures.edges[:-1] < now)
-        if np.abs(delay[recent]).sum() > 10 * _ROUND_OFF * period.total("hours"):
+        if np.abs(delay[recent]).sum() > 10 * ROUND_OFF * period.total("hours"):
             return False
     return True
 
@@ -247,7 +171,7 @@ class _Pair:
             minutes_shorter=self._minutes_shorter(),
             redirected=self._redirected(),
         )
-        if abs(found.person_hours) <= _ROUND_OFF * base.period.total("hours", per="person"):
+        if abs(found.person_hours) <= ROUND_OFF * base.period.total("hours", per="person"):
             return replace(found, person_hours=0.0, hours_by_class={})
         return found
 
@@ -258,7 +182,7 @@ class _Pair:
         """
         before, after = (s.arrived(s.measures.occupancy) for s in (self.sides[0], self._asked))
         gained, more = np.maximum(0, after - before), after.sum() - before.sum()
-        if more <= _ROUND_OFF * before.sum():
+        if more <= ROUND_OFF * before.sum():
             return np.ones((*after.shape, 1))
         return 1 - ratio(gained * more / gained.sum(), after, 0.0)[..., None]
 
@@ -270,7 +194,7 @@ class _Pair:
         return 1 + ratio((after - asked) * kept, before, 0.0)
 
     def _of_vehicles(self, kept: Floats, by_size: bool) -> list[float]:
-        """Each of the costs, over vehicles or over cars. Those that sharing saves are not missing."""
+        """Each of the costs, over vehicles or over cars. Those that carpools save are no loss."""
         sizes = [s.measures.pce if by_size else np.ones_like(s.measures.pce) for s in self.sides]
         before, after = (side.arrived(side.measures.occupancy) for side in self.sides)
         cars = [side.arrived(size) for side, size in zip(self.sides, sizes, strict=True)]
@@ -317,13 +241,13 @@ class _Pair:
         counts, prices = [], []
         for sign, (side, road, _, own_inside), scaled in zip((1, -1), both, vehicles, strict=True):
             if self._are_counted:
-                weights = own_inside[:, None] + _ROUND_OFF
+                weights = own_inside[:, None] + ROUND_OFF
                 sums = ((one * weights).sum(axis=2) for one in (scaled, road.vehicles))
                 counts.append(road.counts() * ratio(*sums, otherwise=1.0, least=0))
             else:
                 counts.append((scaled * inside).sum(axis=2))
             everyone = side.persons(road.vehicles)
-            weights = np.maximum(0, sign * surplus) * own_inside[:, None] + _ROUND_OFF**2 * everyone
+            weights = np.maximum(0, sign * surplus) * own_inside[:, None] + ROUND_OFF**2 * everyone
             shares = ratio(
                 weights, everyone * weights.sum(axis=(1, 2), keepdims=True), 0.0, least=0
             )
@@ -344,5 +268,5 @@ class _Pair:
         for side, road, came in zip(self.sides, self.roads, arrivals, strict=True):
             factors = ratio(np.minimum(*arrivals), came, 0.0)[side.rows]
             leaving = road.run.passing(road.run.arrivals * factors).sum(axis=(1, 2))
-            counts.append(_by_exit(side.period.plan, leaving))
-        return _apart(*counts)
+            counts.append(by_exit(side.period.plan, leaving))
+        return apart(*counts)

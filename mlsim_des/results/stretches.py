@@ -116,7 +116,7 @@ class Followed:
 
 
 class OnStretches:
-    """A followed run by stretch: each piece of road between two `cuts`, then each origin's queue."""
+    """A followed run by stretch: the road between each two `cuts`, then each origin's queue."""
 
     def __init__(self, period: Period, run: Followed, cuts: Floats, origins: list[str]) -> None:
         self.period, self.run, layout = period, run, period.plan.layout

@@ -29,8 +29,9 @@ from mlsim_des.report.study_tables import (
     is_numeric,
     scale,
 )
-from mlsim_des.results.catalogue import measure
+from mlsim_des.results.catalogue import elsewhere_key, measure
 from mlsim_des.results.display import shown
+from mlsim_des.text.words import number
 
 BASE, BEST = "As it is", "Best"
 _LEADERS = 10
@@ -68,6 +69,9 @@ class SearchFigures:
             before, after = (f"{shown(one, row.mean)} {unit}".strip() for row in rows)
             fresh = f" on {self.days[1]:,} fresh days" if self.days else ""
             lines.append(f"{one.label}{fresh}: {after}, against {before} as the scenario is.")
+            if self._rows(elsewhere_key(one.key)):
+                change = f"{number(rows[1].change, one.digits, True)} {unit}".strip()
+                lines[-1] += f" Counting the same trips in both, the change is {change}."
             if self.days and not is_clear(rows[1]):
                 lines[-1] += " That difference could be chance."
         return lines

@@ -14,7 +14,7 @@ from mlsim_des.report.pages.page import (
     render_page,
 )
 from mlsim_des.report.palette import series_colour
-from mlsim_des.report.study_tables import Settings, is_numeric, scale
+from mlsim_des.report.study_tables import Settings, is_numeric, scale, with_elsewhere
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.display import shown
 
@@ -51,7 +51,8 @@ def failed_runs(study: Settings) -> list[Section]:
 
 def _verdict(sweep: Settings) -> list[Block]:
     one = measure("total_person_delay_hours")
-    ranked = sweep.runs[sweep.runs.status == "ok"].sort_values(one.key, kind="stable")
+    runs = sweep.runs.assign(**{one.key: with_elsewhere(sweep.runs, one.key)})
+    ranked = runs[runs.status == "ok"].sort_values(one.key, kind="stable")
     best, worst = ranked.iloc[0], ranked.iloc[-1]
     least, most = (f"{shown(one, run[one.key])} {one.unit}" for run in (best, worst))
     if least == most:

@@ -20,6 +20,7 @@ from mlsim_des.studies.compare import alternative_names
 from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.ensembles.findings import FILES, Ensemble, counted_period
 from mlsim_des.studies.ensembles.statistics import Departures
+from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.journal import Journal, identity
 from mlsim_des.studies.running.runner import Runner, whole_number
@@ -67,7 +68,9 @@ def ensemble(
     departures = {name: Departures(one.plan, period) for name, one in days.items()}
     TRIPS.check(runs * sum(len(found.seconds) for found in departures.values()))
     period, tasks = plain_period(period), [(n, day) for day in range(1, runs + 1) for n in named]
-    job = RunDay(days, period, requested_measures(measures))
+    job = RunDay(
+        days, Baseline(next(iter(days.values())).run), period, requested_measures(measures)
+    )
     with runner.start(job, len(tasks), _identity(named, seed), FILES) as batches:
         counted = counted_period(period, batches.version)
         form = "day {1} of {0}" if len(named) > 1 else "day {1}"
@@ -124,6 +127,7 @@ class RunDay:
     """Keeps a day's measures, and each lane group's minutes by departure time."""
 
     alternatives: dict[str, Days]
+    baseline: Baseline
     period: str | None = None
     requested: tuple[str, ...] = ()
 
@@ -136,7 +140,11 @@ class RunDay:
             for group in period.plan.layout.routes
         }
         keys = [one.key for one in measures_for(period.plan) if one.key not in _ON_REQUEST]
-        return Outcome(row_of(results, [*keys, *self.requested]), trips)
+        row, run = row_of(results, [*keys, *self.requested]), self.alternatives[alternative].run
+        is_base = alternative == next(iter(self.alternatives))
+        if not (is_base or self.baseline.is_alike(alternative, run)):
+            row |= self.baseline.row(results, day)
+        return Outcome(row, trips)
 
 
 def requested_measures(keys: str | Iterable[str]) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.ensemble_charts import SHARES, EnsembleFigures
 from mlsim_des.report.pages.ensemble_page import ensemble_page, means_table
 from mlsim_des.report.pages.page import write_page
-from mlsim_des.report.study_tables import plain_rows
+from mlsim_des.report.study_tables import plain_rows, with_elsewhere
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.ensembles.days import DayDraw, Days
@@ -235,18 +235,23 @@ def incidents_table(days: Iterable[tuple[str, int, DayDraw]]) -> pd.DataFrame:
 
 
 def summary_table(runs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
-    """Each measure over the days, and its change from the first alternative, day by day."""
+    """Each measure over the days, and its change from the first alternative, day by day.
+
+    The change counts the trips that an alternative lacks.
+    """
     rows, names = [], runs.alternative.unique()
     for measure in measures:
         by_day = runs.pivot(index="day", columns="alternative", values=measure)
+        whole = runs.assign(whole=with_elsewhere(runs, measure))
+        alike = whole.pivot(index="day", columns="alternative", values="whole")
         for name in names:
             values = by_day[name].dropna().to_numpy(float)
             if not len(values):
                 continue
             mean, low, high = mean_with_interval(values)
             spread = percentiles(values, np.ones(len(values)), (50, 95))
-            paired = (by_day[name] - by_day[names[0]]).dropna().to_numpy(float)
+            paired = (alike[name] - alike[names[0]]).dropna().to_numpy(float)
             change = mean_with_interval(paired[: 0 if name == names[0] else None])
-            # No measure is negative, so neither is its mean.
-            rows.append([name, measure, len(values), mean, max(low, 0), high, *spread, *change])
+            low = max(low, 0) if values.min() >= 0 else low
+            rows.append([name, measure, len(values), mean, low, high, *spread, *change])
     return pd.DataFrame(rows, columns=_SUMMARY_COLUMNS)

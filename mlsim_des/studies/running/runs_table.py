@@ -10,6 +10,8 @@ from mlsim_des import __version__
 from mlsim_des.io import times
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.results import Results
+from mlsim_des.results.catalogue import elsewhere_key
+from mlsim_des.results.elsewhere import HOLD_DESTINATIONS, NOTED
 from mlsim_des.studies.running.job import Outcome
 
 _ALWAYS = ("vehicle_hours", "delay_hours", "person_hours", "toll_payers", "toll_revenue")
@@ -42,12 +44,33 @@ def study_notes(runs: pd.DataFrame, version: str = __version__) -> Iterator[str]
         )
     if failed := int((runs.status != "ok").sum()):
         yield f"{failed:,} of {len(runs):,} runs failed, and are not counted."
+    yield from _elsewhere_notes(runs)
     if "left_in_queues" in runs and (count := int((runs.left_in_queues > 0).sum())):
         yield (
             f"In {count:,} of {len(runs):,} runs, vehicles are still in queues when the counted "
             f"hours end (up to {runs.left_in_queues.max():,.0f}). Their later delay is left out, "
             "which flatters those runs. Count until the queues have cleared."
         )
+
+
+def _elsewhere_notes(runs: pd.DataFrame) -> Iterator[str]:
+    lacking = runs.get(elsewhere_key("person_hours"))
+    if lacking is not None and (lacking.abs() > NOTED * runs.person_hours).any():
+        yield (
+            "Some runs make fewer, shorter or longer trips on this road than the base. The columns "
+            "that end in _elsewhere hold what the difference takes. Changes and the choice of the "
+            "best count it, and the other figures are of this road alone."
+        )
+    if "redirected" in runs and (runs.redirected > (NOTED * runs.demanded).clip(lower=1)).any():
+        yield (
+            f"Destinations changed: up to {runs.redirected.max():,.0f} vehicles leave by another "
+            f"exit than in the base. {HOLD_DESTINATIONS}"
+        )
+
+
+def is_against_base(key: str) -> bool:
+    """Whether a column is one that a run has only if its trips differ from the base's."""
+    return key == "redirected" or key.endswith(elsewhere_key(""))
 
 
 def demand_notes(runs: pd.DataFrame) -> list[str]:
@@ -63,7 +86,7 @@ def demand_notes(runs: pd.DataFrame) -> list[str]:
     if "demanded" in runs and runs.demanded.max() > alike * runs.demanded.min():
         notes.append(
             "The runs carry different numbers of vehicles, and their totals differ for that reason "
-            "too. Trips that are taken off the road cost nothing here."
+            "too."
         )
     return notes
 
@@ -81,6 +104,8 @@ def runs_table(
         ],
         axis=1,
     )
+    for key in filter(is_against_base, list(table.columns)):
+        table[key] = table[key].mask(table[key].isna() & (table.status == "ok"), 0.0)
     return table.assign(error=[outcome.error for outcome in outcomes])
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.report.study_tables import in_a_sentence, scale
-from mlsim_des.results.catalogue import Measure, measure
+from mlsim_des.results.catalogue import Measure, elsewhere_key, measure
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.studies.search.strategy import Score
 
@@ -26,7 +26,7 @@ class Bound:
 
     def excess(self, measured: Measured) -> float:
         """How far it is broken, as a share of the bound. A measure with no value breaks it."""
-        found = measured.get(self.measure.key)
+        found = _counted(measured, self.measure.key)
         if found is None:
             return math.inf
         beyond = self.value - found if self.at_least else found - self.value
@@ -57,9 +57,17 @@ class Goal:
         return list(dict.fromkeys([self.measure.key, *(b.measure.key for b in self.bounds)]))
 
     def score(self, measured: Measured) -> Score:
-        if (value := measured.get(self.measure.key)) is None:
+        if (value := _counted(measured, self.measure.key)) is None:
             return math.inf, math.inf
         return sum(bound.excess(measured) for bound in self.bounds), value if self.least else -value
+
+
+def _counted(measured: Measured, key: str) -> float | None:
+    """With the trips that a setting takes off the road, so that it cannot win by that."""
+    if (value := measured.get(key)) is None:
+        return None
+    # Both were rounded, and that must not break a tie.
+    return float(f"{value + (measured.get(elsewhere_key(key)) or 0):.7g}")
 
 
 def _measure(plan: Plan, key: object) -> Measure:

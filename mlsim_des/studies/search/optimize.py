@@ -12,11 +12,12 @@ from mlsim_des.results.period import period_label
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.ensembles.days import Days
+from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.journal import identity
 from mlsim_des.studies.running.progress import Shown
 from mlsim_des.studies.running.runner import Batches, Runner, whole_number
-from mlsim_des.studies.running.runs_table import plain_period, row_of, run_name
+from mlsim_des.studies.running.runs_table import is_against_base, plain_period, row_of, run_name
 from mlsim_des.studies.search.goal import Goal
 from mlsim_des.studies.search.optimum import FILES, Optimum, Trials
 from mlsim_des.studies.search.ranges import Range, steps_of
@@ -73,7 +74,7 @@ def optimize(
     total = min(tries, grid.size) * len(judged) + (2 * len(fresh) if fresh[0] else 1)
     STUDY_RUNS.check(total)
 
-    job = _RunSetting(grid, seed, plain_period(period))
+    job = _RunSetting(grid, seed, plain_period(period), Baseline(Days(scenario, seed).run))
     study = identity("search", [scenario.to_dict()], keys=list(grid.values), seed=seed)
     with runner.start(job, total, study, FILES) as batches:
         tried: dict[Point, Outcome] = {}
@@ -101,6 +102,7 @@ class _RunSetting:
     grid: Grid
     seed: int
     period: str | None
+    baseline: Baseline
     _latest: tuple[Point | None, Days] | None = field(default=None, init=False)
 
     def __call__(self, task: tuple[Point | None, int]) -> Outcome:
@@ -109,7 +111,10 @@ class _RunSetting:
         if (latest := self._latest) is None or latest[0] != point:
             scenario = self.grid.scenario if point is None else self.grid.scenario_at(point)
             latest = self._latest = point, Days(scenario, self.seed)
-        return Outcome(row_of(latest[1].run(day).during(self.period)))
+        results = latest[1].run(day).during(self.period)
+        if point is None or (day and self.baseline.is_alike(point, latest[1].run)):
+            return Outcome(row_of(results))
+        return Outcome(row_of(results) | self.baseline.row(results, day))
 
     def run_all(
         self, batches: Batches, points: Sequence[Point | None], days: Sequence[int]
@@ -156,8 +161,9 @@ def _mean_over_days(outcomes: list[Outcome]) -> Outcome:
     if failed := next((outcome for outcome in outcomes if outcome.error), None):
         return failed
     means: dict[str, float | None] = {}
-    for key in outcomes[0].measures:
-        values = [value for one in outcomes if (value := one.measures.get(key)) is not None]
+    for key in dict.fromkeys(key for one in outcomes for key in one.measures):
+        found = (one.measures.get(key, 0.0 if is_against_base(key) else None) for one in outcomes)
+        values = [value for value in found if value is not None]
         means[key] = round(fmean(values), 6) if values else None
     return Outcome(means)
 

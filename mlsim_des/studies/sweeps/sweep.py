@@ -17,7 +17,9 @@ from mlsim_des.report.study_tables import Settings, plain_rows
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.running import runs_table as table
+from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.journal import identity
 from mlsim_des.studies.running.runner import Runner, whole_number
@@ -67,7 +69,8 @@ def sweep(
     period = table.plain_period(period)
     tasks = {table.run_name(name, period): point for name, point in points.items()}
     study = identity("sweep", [scenario.to_dict(), *grid.tables.values()], keys=list(grid.values))
-    with runner.start(_RunPoint(grid, period), len(tasks), study, FILES) as batches:
+    job = _RunPoint(grid, period, Baseline(Days(scenario, 0).run))
+    with runner.start(job, len(tasks), study, FILES) as batches:
         done = Sweep(grid, batches.run(tasks), period, batches.version)
     if out is not None:
         done.save(out)
@@ -80,10 +83,11 @@ class _RunPoint:
 
     grid: Grid
     period: str | None
+    baseline: Baseline
 
     def __call__(self, point: Point) -> Outcome:
-        results = run_plan(Plan(self.grid.scenario_at(point)))
-        return Outcome(table.row_of(results.during(self.period)))
+        results = run_plan(Plan(self.grid.scenario_at(point))).during(self.period)
+        return Outcome(table.row_of(results) | self.baseline.row(results))
 
 
 class Sweep:
