@@ -242,8 +242,8 @@ class _Pair:
         for sign, (side, road, _, own_inside), scaled in zip((1, -1), both, vehicles, strict=True):
             if self._are_counted:
                 weights = own_inside[:, None] + ROUND_OFF
-                sums = ((one * weights).sum(axis=2) for one in (scaled, road.vehicles))
-                counts.append(road.counts() * ratio(*sums, otherwise=1.0, least=0))
+                part, whole = ((one * weights).sum(axis=2) for one in (scaled, road.vehicles))
+                counts.append(road.counts() * ratio(part, whole, 1.0, least=0))
             else:
                 counts.append((scaled * inside).sum(axis=2))
             everyone = side.persons(road.vehicles)

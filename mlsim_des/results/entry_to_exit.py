@@ -69,7 +69,7 @@ class EntryToExit:
             np.hstack([by_gp, by_lane]),
         )
         are_made = arrivals.any(axis=1) & ~np.isnan(most[:, 0])
-        return Journeys(*(column[are_made] for column in found))
+        return Journeys._make(column[are_made] for column in found)
 
     def _balance(self) -> None:
         """Furness's method: trips add up to each entry's arrivals and to each exit's count."""

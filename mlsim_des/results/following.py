@@ -100,7 +100,7 @@ class Follower:
     def at(self, values: Floats, clock: Floats) -> Floats:
         """Values by interval and class, at times by origin, class and departure."""
         classes = values.shape[1]
-        return values.take(self.interval(clock) * classes + np.arange(classes)[:, None])
+        return np.asarray(values.take(self.interval(clock) * classes + np.arange(classes)[:, None]))
 
     def _walk(self, origins: range, nodes: list[int]) -> Iterator[Passage]:
         coming = {self._layout.origins[place]: self._start(place) for place in origins}
@@ -240,7 +240,7 @@ class Follower:
         return reached or outputs
 
     @cached_property
-    def _gates_with_events(self) -> set[int]:
+    def _gates_with_events(self) -> set[int | None]:
         events = self._measures.history.events
         return {placed.node for placed in events if "gates" in placed.event.rewrites}
 
