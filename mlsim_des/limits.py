@@ -45,6 +45,8 @@ EXTENDS = Limit(16, "bases in a chain of 'extends'", "Extend a file nearer the c
 # Maps
 _CUT = "Cut the area out first, as with 'osmium extract'."
 MAP_BYTES = Limit(500_000_000, "bytes in an OpenStreetMap file", _CUT)
+UNPACKED_MAP_BYTES = Limit(500_000_000, "bytes in a packed map, unpacked", _CUT)
+PBF_UNPACKED_BYTES = Limit(1_500_000_000, "bytes in a PBF map, unpacked", _CUT)
 MAP_LINKS = Limit(500_000, "freeway and ramp links in a map", _CUT)
 OPT_BYTES = Limit(50_000_000, "bytes in an OPT project", "Save fewer scenarios in it.")
 

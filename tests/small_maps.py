@@ -126,6 +126,10 @@ def listed(value):
     return [] if value is None else [value] if isinstance(value, str) else list(value)
 
 
+def says(notes, *words):
+    return any(all(word in note for word in words) for note in notes)
+
+
 def marks(scenario, key):
     """The km at which each ramp or gate of a kind stands, by its name or its kind."""
     found, position = [], 0

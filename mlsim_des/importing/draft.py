@@ -64,6 +64,11 @@ class Draft:
     guesses: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
 
+    def warn(self, caveat: str) -> None:
+        """Adds a sentence that every verdict on the scenario will show."""
+        if caveat not in self.keys.setdefault("caveats", []):
+            self.keys["caveats"].append(caveat)
+
 
 class Names:
     """Gives out names that are short, differ from each other and can head a table's column."""

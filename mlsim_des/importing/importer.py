@@ -1,10 +1,8 @@
 """Lists the roads in a file, and imports one as a scenario."""
 
-import bz2
 import re
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -14,6 +12,7 @@ from mlsim_des.importing.draft import SCENARIO, Choice, Draft, RoadSummary, writ
 from mlsim_des.importing.gmns.reader import read_gmns
 from mlsim_des.importing.maps.source import MapSource
 from mlsim_des.importing.opt.source import OptSource
+from mlsim_des.importing.packed import head_of
 from mlsim_des.io.confinement import check_reachable
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath, check_is_file
@@ -22,8 +21,6 @@ from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.schema.units import UNITS
 
 __all__ = ["ImportedRoad", "RoadSummary", "import_road", "list_roads"]
-
-_HEAD_BYTES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -136,8 +133,7 @@ def _read(path: Path) -> _Source:
     check_is_file(path)
     if path.name.lower() in ("link.csv", "node.csv"):
         return MapSource(read_gmns(path.parent))
-    with path.open("rb") as stream:
-        head, packing = _unpacked(stream.read(_HEAD_BYTES))
+    head, packing = head_of(path)
     root = re.search(
         rb"<(?:\w+:)?([A-Za-z]\w*)", re.sub(rb"<!--.*?-->|\0", b"", head[:9999], flags=re.S)
     )
@@ -154,13 +150,3 @@ def _read(path: Path) -> _Source:
         f"this is {'not a map' if head else 'empty'}. {mend} an OpenStreetMap file (.osm or "
         ".osm.pbf), a GMNS folder with node.csv and link.csv, or an OPT project (.opt)."
     )
-
-
-def _unpacked(head: bytes) -> tuple[bytes, str]:
-    """The start of a file's content, and the suffix of its compression."""
-    with suppress(OSError, zlib.error):
-        if head.startswith(b"\x1f\x8b"):
-            return zlib.decompressobj(31).decompress(head, _HEAD_BYTES), ".gz"
-        if head.startswith(b"BZh"):
-            return bz2.BZ2Decompressor().decompress(head, _HEAD_BYTES), ".bz2"
-    return head, ""

@@ -1,6 +1,8 @@
 """GMNS networks go through the same tracer, once their units are known."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from small_maps import (
     degrees,
     express,
@@ -9,13 +11,15 @@ from small_maps import (
     off,
     on,
     profile,
+    says,
+    way,
     write_gmns,
     write_osm,
     write_table,
 )
 
 import mlsim_des as ml
-from mlsim_des.importing.importer import list_roads
+from mlsim_des.importing.importer import import_road, list_roads
 
 ROAD = [north(0, 1000, 2000, 3000), off(1000), on(2000)]
 
@@ -89,11 +93,11 @@ def test_shapes_lanes_and_segments_come_from_their_own_tables(load, tmp_path):
     )
     wider = {"link_id": 1, "ref_node_id": 2, "start_lr": 0, "end_lr": 1000, "lanes": 4}
     write_table(folder / "segment.csv", [wider])
-    (folder / "link_tod.csv").write_text("link_id\n")
+    (folder / "movement.csv").write_text("link_id\n")
     imported = load(folder)
     assert imported.scenario.name == "I9 west"
     assert profile(imported.scenario, "lanes", "managed_lanes") == [(0, 2, 1), (4, 3, 1)]
-    assert imported.left_out == ["These tables were not read: link_tod.csv."]
+    assert imported.left_out == ["These tables were not read: movement.csv."]
 
 
 @pytest.mark.parametrize(
@@ -104,8 +108,225 @@ def test_shapes_lanes_and_segments_come_from_their_own_tables(load, tmp_path):
         ({"lanes": "three"}, "row 2, column 'lanes': 'three' is not a number"),
         ({"length": -4}, "row 2, column 'length': -4 is impossible"),
         ({"geometry": "POINT (1 2)"}, "row 2: 'POINT .* is not a line"),
+        ({"lanes": 2000}, "row 2, column 'lanes': this gives 2,000 lanes"),
+        ({"capacity": 48_000}, "row 2, column 'capacity': this gives 16,000 veh/h a lane"),
+        ({"free_speed": 900}, "row 2, column 'free_speed': .*another unit"),
     ],
 )
 def test_a_mistake_is_shown_at_its_cell(load, tmp_path, columns, words):
     with pytest.raises(ml.ScenarioError, match=words):
         load(write_gmns(tmp_path / "net", ROAD, **columns))
+
+
+def network(folder, tables=None, **columns):
+    """Three links of 1 km and four lanes, with any further tables."""
+    write_gmns(folder, [north(0, 1000, 2000, 3000, lanes=4)], **{"capacity": 2000} | columns)
+    for name, rows in (tables or {}).items():
+        write_table(folder / f"{name}.csv", rows)
+    return folder
+
+
+def on_each_link(**row):
+    return [{"lane_id": link, "link_id": link, **row} for link in (1, 2, 3)]
+
+
+def segment(start, end, node=2, **row):
+    place = {"link_id": 2, "ref_node_id": node, "start_lr": start, "end_lr": end}
+    return {"segment_id": f"{start}-{end}", **place, **row}
+
+
+def test_a_segment_outranks_its_link_and_an_inner_one_an_outer(load, tmp_path):
+    segments = [
+        segment(400, 600, capacity=1200),
+        segment(200, 800, capacity=1500, free_speed=45, r_lanes_added=-1, lanes="NaN"),
+    ]
+    road = load(network(tmp_path / "net", {"segment": segments})).scenario
+    assert profile(road, "lanes", "capacity", "free_speed") == [
+        (0, 4, 2000, 105),
+        (1.2, 3, 1500, 72),
+        (1.4, 3, 1200, 72),
+        (1.6, 3, 1500, 72),
+        (1.8, 4, 2000, 105),
+    ]
+
+
+def test_a_bottleneck_too_short_for_a_segment_is_named(load, tmp_path):
+    folder = network(tmp_path / "net", {"segment": [segment(400, 450, capacity=1200)]})
+    assert says(load(folder).left_out, "A lower capacity in s1")
+
+
+@pytest.mark.parametrize(
+    ("row", "lanes", "middle"),
+    [
+        ({"l_lanes_added": -1}, [], (3, 0)),
+        ({"r_lanes_added": -1}, [], (2, 1)),
+        ({"lanes": 3}, [], (2, 1)),
+        ({}, [{"lane_num": 0, "parent_lane_id": 2}], (3, 0)),
+        ({}, [{"lane_num": 1, "parent_lane_id": 2, "allowed_uses": "bus"}], (3, 0)),
+        ({"l_lanes_added": 1}, [{"lane_num": -1, "allowed_uses": "hov2"}], (3, 2)),
+    ],
+)
+def test_a_segment_drops_changes_or_adds_the_lane_that_it_names(load, tmp_path, row, lanes, middle):
+    tables = {
+        "lane": on_each_link(lane_num=1, allowed_uses="hov2, hov3+"),
+        "segment": [segment(0, 1000, **row)],
+        "segment_lane": [{"segment_id": "0-1000", **lane} for lane in lanes],
+    }
+    road = load(network(tmp_path / "net", tables)).scenario
+    assert profile(road, "lanes", "managed_lanes") == [(0, 3, 1), (1, *middle), (2, 3, 1)]
+
+
+CARPOOLS = {"allowed_uses": "hov2, hov3+"}
+PEAK = {"time_day": "01111100_0600_0900"}
+WEEKDAYS = dict.fromkeys(("monday", "tuesday", "wednesday", "thursday", "Friday"), "true")
+
+
+@pytest.mark.parametrize(
+    ("tables", "lane"),
+    [
+        ({"lane": on_each_link(lane_num=1, r_barrier="physical", **CARPOOLS)}, {"access": "gated"}),
+        (
+            {"lane": on_each_link(lane_num=4, l_barrier="Regulatory", **CARPOOLS)},
+            {"access": "gated"},
+        ),
+        (
+            {
+                "lane": on_each_link(lane_num=1, **CARPOOLS)
+                + on_each_link(lane_num=2, l_barrier="physical")
+            },
+            {"access": "gated"},
+        ),
+        ({"lane": on_each_link(lane_num=1, l_barrier="physical", **CARPOOLS)}, {}),
+        ({"lane": on_each_link(lane_num=1, allowed_uses="HOV3+, bus")}, {"eligible": ["hov3"]}),
+        (
+            {
+                "lane": on_each_link(lane_num=1, allowed_uses="diamond"),
+                "use_group": [{"use_group": "diamond", "uses": "vanpool, bus"}],
+                "use_definition": [{"use": "vanpool", "persons_per_vehicle": 3.4, "pce": 1}],
+            },
+            {"eligible": ["hov3"]},
+        ),
+        (
+            {"lane": on_each_link(lane_num=1), "lane_tod": on_each_link(**PEAK, **CARPOOLS)},
+            {"hours": ["06:00-09:00"]},
+        ),
+        (
+            {
+                "lane": on_each_link(lane_num=1, **CARPOOLS),
+                "lane_tod": on_each_link(timeday_id="night", allowed_uses="all"),
+                "time_set_definitions": [
+                    {"timeday_id": "night", "start_time": "19:00", "end_time": "05:00", **WEEKDAYS}
+                ],
+            },
+            {"hours": ["05:00-19:00"]},
+        ),
+        (
+            {
+                "lane": on_each_link(lane_num=1, **CARPOOLS)
+                + on_each_link(lane_num=5, allowed_uses="shoulder")
+            },
+            {},
+        ),
+    ],
+)
+def test_the_lane_tables_give_the_lanes_policy(load, tmp_path, tables, lane):
+    road = load(network(tmp_path / "net", tables)).scenario
+    assert profile(road, "lanes", "managed_lanes") == [(0, 3, 1)]
+    expected = {"access": "full", "eligible": ["hov"], "hours": None} | lane
+    assert {key: getattr(road.managed_lane, key) for key in expected} == expected
+
+
+def test_a_bus_lane_is_not_counted(load, tmp_path):
+    folder = network(tmp_path / "net", {"lane": on_each_link(lane_num=4, allowed_uses="bus")})
+    assert profile(load(folder).scenario, "lanes", "managed_lanes") == [(0, 3, 0)]
+
+
+def test_the_price_is_the_sum_of_the_links_tolls(load, tmp_path):
+    folder = write_gmns(tmp_path / "net", express(), toll=lambda tags: 30 * ("toll" in tags))
+    write_table(folder / "config.csv", [{"dataset_name": "Town", "currency": "US cents"}])
+    assert load(folder).scenario.controllers[0].price == 5 * 0.30
+
+
+def test_nan_is_a_missing_value_in_every_field(load, tmp_path):
+    fields = ("allowed_uses", "toll", "geometry", "directed", "link_type_name", "capacity")
+    one = load(network(tmp_path / "a", **dict.fromkeys(fields, "NaN")))
+    other = load(network(tmp_path / "b", **dict.fromkeys(fields, "")))
+    assert (one.scenario.corridor, one.left_out) == (other.scenario.corridor, [])
+
+
+@pytest.mark.parametrize(
+    ("columns", "tables"),
+    [
+        ({"facility_type": "", "link_type_name": "Freeway"}, {}),
+        ({"facility_type": 1, "link_type_name": "Freeway"}, {}),
+        (
+            {"facility_type": "NaN", "link_type": 1},
+            {"link_type": [{"link_type": 1, "link_type_name": "Freeway"}]},
+        ),
+    ],
+)
+def test_a_type_is_taken_from_wherever_it_is_given(load, tmp_path, columns, tables):
+    assert profile(load(network(tmp_path / "net", tables, **columns)).scenario, "lanes") == [(0, 4)]
+
+
+@pytest.mark.parametrize("lanes", [(2, ""), (2, 2), ("", "")], ids=str)
+def test_a_diamonds_ramps_are_ramps_though_typed_as_the_freeway(load, tmp_path, lanes):
+    ways = [
+        north(0, 1000, 2000, 3000, ref="", lanes=lanes[0]),
+        way([(0, 1000), (40, 1300), (70, 1500), (0, 2000)], lanes=lanes[1]),
+        way([(70, 1500), (800, 1500), (70, 1500)], "primary", name="Oak Street", lanes=1),
+    ]
+    road = load(write_gmns(tmp_path / "net", ways)).scenario
+    assert profile(road, "lanes") == [(0, 2)]
+    assert marks(road, "off_ramp") == [("To Oak Street", 1)]
+    assert marks(road, "on_ramp") == [("From Oak Street", 2)]
+
+
+@pytest.mark.parametrize(
+    ("metres", "declared", "words"),
+    [(0.3048, "mile", "feet or metres"), (1609, "foot", "miles or kilometres")],
+)
+def test_a_unit_that_gives_an_impossible_road_is_refused(load, tmp_path, metres, declared, words):
+    folder = write_gmns(tmp_path / "net", ROAD, metres, lambda p: (2e6 + p[0], 5e5 + p[1]))
+    write_table(folder / "config.csv", [{"dataset_name": "Town", "long_length": declared}])
+    with pytest.raises(ml.ScenarioError, match=f"cannot be true.*likely in {words}"):
+        load(folder)
+
+
+def test_an_impossible_link_or_segment_is_refused(load, tmp_path):
+    folder = network(tmp_path / "net", {"segment": [segment(1000, 3000, lanes=3)]})
+    with pytest.raises(ml.ScenarioError, match=r"segment\.csv, row 2.*another unit"):
+        load(folder)
+    links = folder / "link.csv"
+    links.write_text(links.read_text().replace("1000.0", "3280000", 1))
+    with pytest.raises(ml.ScenarioError, match=r"link\.csv, row 2.*cannot be true"):
+        load(folder)
+
+
+EVERY_TABLE = {
+    "config": [{"dataset_name": "Town", "short_length": "m", "speed": "mph"}],
+    "lane": on_each_link(lane_num=1),
+    "lane_tod": [{"lane_id": lane, **PEAK, **CARPOOLS} for lane in (1, 2, 3)],
+    "segment": [segment(200, 800, r_lanes_added=1)],
+    "segment_lane": [{"segment_id": "200-800", "lane_num": 5}],
+    "link_tod": [{"link_id": 1, **PEAK}],
+}
+
+
+@pytest.mark.slow
+@settings(max_examples=15)
+@given(
+    st.sampled_from(["link", "node", *EVERY_TABLE]),
+    st.sampled_from(["grade", "lanes_pm", "width", "rijstroken", "max speed", "hov_hours"]),
+    st.sampled_from(["3", "no", "hov2", ""]),
+)
+def test_an_unknown_column_changes_nothing_and_is_named(tmp_path_factory, table, column, value):
+    scratch = tmp_path_factory.mktemp("column")
+    folder = network(scratch / "net", EVERY_TABLE)
+    before = import_road(folder, scratch / "before")
+    header, *rows = (folder / f"{table}.csv").read_text().splitlines()
+    lines = [f"{header},{column}", *(f"{row},{value}" for row in rows)]
+    (folder / f"{table}.csv").write_text("\n".join(lines))
+    after = import_road(folder, scratch / "after")
+    assert after.scenario == before.scenario
+    assert says(after.left_out, f"{table}.csv", column) and not says(before.left_out, column)

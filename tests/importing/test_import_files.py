@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import re
+from dataclasses import replace
 
 import osmium
 import pytest
@@ -24,6 +25,10 @@ def xml(tmp_path):
 
 @pytest.fixture
 def pbf(xml):
+    return as_pbf(xml)
+
+
+def as_pbf(xml):
     with osmium.SimpleWriter(str(path := xml.with_suffix(".osm.pbf"))) as writer:
         for found in osmium.FileProcessor(str(xml)):
             writer.add(found)
@@ -51,6 +56,7 @@ def test_nodes_outside_the_extract_shorten_a_way(tmp_path):
         (lambda xml, pbf: b"<html><body>Too many requests</body></html>", "not a map"),
         (lambda xml, pbf: b"PK\x03\x04", "Unpack this archive"),
         (lambda xml, pbf: xml[:-200], "damaged or cut short"),
+        (lambda xml, pbf: gzip.compress(xml)[:-20], "damaged or cut short"),
         (lambda xml, pbf: pbf[:-50], "damaged or cut short"),
         (lambda xml, pbf: xml.replace(b'lat="40', b'lat="x'), "damaged or cut short"),
         (lambda xml, pbf: xml.replace(b"motorway", b"footway"), "has no freeway"),
@@ -74,6 +80,24 @@ def test_a_huge_file_is_refused_unread(tmp_path, root, limit):
         stream.truncate(limit.most + 1)
     with pytest.raises(ml.ScenarioError, match=limit.what):
         list_roads(tmp_path / "huge")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, None], ids=["gzip", "bzip2", "pbf"])
+def test_a_packed_map_is_held_to_its_unpacked_size(xml, tmp_path, monkeypatch, pack):
+    padded = write_osm(tmp_path / "big.osm", [*town(), *streets_with_long_names()])
+    path = as_pbf(padded)
+    if pack:
+        path.write_bytes(pack(padded.read_bytes()))
+    assert path.stat().st_size < 20_000 and list_roads(path) == list_roads(xml)
+    for name in ("UNPACKED_MAP_BYTES", "PBF_UNPACKED_BYTES"):
+        small = replace(getattr(limits, name), most=50_000)
+        monkeypatch.setattr(f"mlsim_des.importing.packed.{name}", small)
+    with pytest.raises(ml.ScenarioError, match=r"limit of 50,000 bytes in a .* map, unpacked"):
+        list_roads(path)
+
+
+def streets_with_long_names():
+    return [way([(9000, 0), (9000, 50)], "path", name=f"{n}{'a' * 250}") for n in range(400)]
 
 
 def test_too_many_links_are_refused(xml, monkeypatch):

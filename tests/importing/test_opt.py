@@ -1,7 +1,7 @@
 """OPT projects of our own, whose steady flows follow by hand."""
 
 import pytest
-from small_maps import marks
+from small_maps import marks, says
 
 import mlsim_des as ml
 from mlsim_des.importing.importer import list_roads
@@ -135,7 +135,7 @@ def test_a_schedule_gives_a_meter_for_each_setting(load, project):
 
 def test_one_policy_becomes_the_lanes_hours_and_a_toll(load, project):
     toll = {"free_comms": 1, "tolled_comms": 0, "vplph_to_cents_table": "0,50;1200,300"}
-    entries = entry("lg_restrict") + entry("lg_restrict", 1800, **toll) + entry("lg_restrict", 5400)
+    entries = entry("lg_restrict") + entry("lg_toll", 1800, **toll) + entry("lg_restrict", 5400)
     control = schedules(("1(1#1),2(1#1),3(1#1)", entries))
     road = load(project(scenario(inner='roadgeom="0"', control=control))).scenario
     assert (road.managed_lane.eligible, road.managed_lane.hours) == (["Truck"], ["00:30-01:30"])
@@ -144,11 +144,37 @@ def test_one_policy_becomes_the_lanes_hours_and_a_toll(load, project):
     assert [(step.at, step.price) for step in toll.by_flow] == [(0, 0.5), (1200, 3)]
 
 
+@pytest.mark.parametrize(
+    ("kind", "classes", "eligible", "paying"),
+    [
+        ("lg_toll", {"tolled_comms": 0, "disallowed_comms": 1}, [], ["SOV"]),
+        ("lg_toll", {"tolled_comms": "0,1"}, [], ["SOV", "Truck"]),
+        ("lg_restrict", {"free_comms": 1}, ["Truck"], ["SOV"]),
+    ],
+    ids=["tolled and banned", "all tolled", "older, where the rest are tolled"],
+)
+def test_who_pays(load, project, kind, classes, eligible, paying):
+    toll = entry(kind, vplph_to_cents_table="0,50", **classes)
+    control = schedules(("1(1#1),2(1#1),3(1#1)", toll))
+    road = load(project(scenario(inner='roadgeom="0"', control=control))).scenario
+    assert (road.managed_lane.eligible, road.controllers[0].paying) == (eligible, paying)
+
+
+@pytest.mark.parametrize(
+    ("start", "shares"), [(100_000, 0.25), (1800, {"00:00": 0.25, "00:30": 300 / 4000})]
+)
+def test_the_split_holds_until_an_exit_flow_starts(load, project, start, shares):
+    flows = EXIT_FLOW.replace('commids="1"', 'commids="0"')
+    flows = flows.replace('"linkflow"', f'"linkflow" start_time="{start}"')
+    exits = load(project(scenario(control=flows))).scenario.exits
+    assert exits["Off-ramp Oak.SOV"] in (shares, {"00:00": shares})
+
+
 @pytest.mark.slow
 def test_tolls_that_change_with_the_hour_and_the_place_run(load, project):
     def tolled(start, cents):
         table = {"vplph_to_cents_table": f"0,{cents}"}
-        return entry("lg_restrict", start, free_comms=1, tolled_comms=0, **table)
+        return entry("lg_toll", start, free_comms=1, tolled_comms=0, **table)
 
     control = schedules(("1(1#1)", tolled(0, 100) + tolled(3600, 200)), ("3(1#1)", tolled(0, 50)))
     road = load(project(scenario(inner='roadgeom="0"', control=control))).scenario
@@ -184,8 +210,15 @@ def test_an_inner_on_ramp_is_direct_if_the_lane_admits_its_traffic(load, project
 
 def test_what_cannot_be_carried_over_is_named(load, project):
     event = '<events><event type="lglanes" name="Crash" timestamp="600"/></events>'
-    left_out = load(project(scenario(control=schedules(("4", entry("rm_new"))) + event))).left_out
-    assert {"A controller of the type 'rm_new'.", "The event 'Crash' at 00:10."} <= set(left_out)
+    control = schedules(("4", entry("rm_new") + entry("rm_open", 60, green=2))) + event
+    imported = load(project(scenario(inner='grade="3"', control=control)))
+    assert set(imported.left_out) >= {
+        "A controller of the type 'rm_new'.",
+        "The event 'Crash' at 00:10.",
+        "Parameters of rm_open: 'green'.",
+        "Not used: grade, on s1, s2 and s3.",
+    }
+    assert says(imported.scenario.caveats, "events, such as lane closures, are left out")
 
 
 @pytest.mark.parametrize(
@@ -199,6 +232,7 @@ def test_what_cannot_be_carried_over_is_named(load, project):
         ),
         ('jam_density="120"', 'jam_density="12"', "line 11: .*jam density"),
         (">500<", ">-500<", "line 14: <demand> has the value '-500'"),
+        ('length="1000"', 'length="5e6"', "line 4: <link> is 5,000 km long"),
         ("</links>", "", "line 11: this OPT project is damaged"),
         ("freeway", "street", "no freeway link"),
     ],

@@ -6,7 +6,20 @@ from math import cos, pi, sin
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from small_maps import degrees, express, link, marks, north, off, on, profile, town, way, write_osm
+from small_maps import (
+    degrees,
+    express,
+    link,
+    marks,
+    north,
+    off,
+    on,
+    profile,
+    says,
+    town,
+    way,
+    write_osm,
+)
 
 import mlsim_des as ml
 from mlsim_des.importing.importer import import_road, list_roads
@@ -18,10 +31,6 @@ NORTH = {"road": "I-9", "direction": "north"}
 
 def length(scenario):
     return sum(segment.length for segment in scenario.corridor)
-
-
-def says(notes, *words):
-    return any(all(word in note for word in words) for note in notes)
 
 
 def test_the_list_has_each_direction_with_its_length_and_exits(tmp_path):
@@ -101,6 +110,31 @@ def test_from_and_to_keep_both_exits(load):
     road = load(town(), road="I-9", from_exit="Oak", to_exit="exit 14a").scenario
     assert marks(road, "off_ramp") == [("Exit 12 Oak Street", 0.4), ("Exit 14A I 70", 2.4)]
     assert length(road) == pytest.approx(2.8, abs=0.005)
+
+
+def test_every_listed_exit_is_one_to_import_from_and_to(load, tmp_path):
+    ramps = [off(1000, junction__ref=7), off(2000, junction__ref=7), off(3000)]
+    path = write_osm(tmp_path / "map.osm", [north(0, 1000, 2000, 3000, 4000), *ramps])
+    (road,) = list_roads(path)
+    assert road.exits == ["Exit 7", "Exit 7 2", "Off-ramp 1"]
+    for name in road.exits:
+        part = load(path, from_exit=name, to_exit=name).scenario
+        assert marks(part, "off_ramp") == [(name, 0.4)]
+
+
+def test_a_misplaced_node_stops_only_its_own_road(load):
+    ways = [north(0, 1000, 900_000), north(5000, 0, x=-500, ref="I 70")]
+    with pytest.raises(ml.ScenarioError, match=r"way 1: two nodes .* 9\d\d km apart.*misplaced"):
+        load(ways, road="I 9")
+    assert length(load(ways, road="I 70").scenario) == pytest.approx(5, abs=0.01)
+
+
+def test_what_the_import_knows_travels_with_the_scenario(load):
+    imported = load([north(0, 1000, toll__lanes="yes|no|no"), north(1000, 2000, lanes=None)])
+    (other := imported.path.with_name("other.yaml")).write_text("extends: scenario.yaml")
+    caveats = ml.load_scenario(other).caveats
+    for words in ("Placeholder traffic", "no number of lanes on 1.00 km", "no price", "15%"):
+        assert says(caveats, words)
 
 
 def test_the_signed_direction_outranks_the_compass(tmp_path):
@@ -223,35 +257,6 @@ def test_the_express_lanes_of_the_other_direction_are_not_taken(load, tmp_path):
 def test_a_toll_road_of_another_number_is_no_express_lane(load):
     ways = [north(0, 3000), north(0, 3000, x=60, ref="SR 4", toll="yes")]
     assert profile(load(ways, road="I 9").scenario, "managed_lanes") == [(0, 0)]
-
-
-@pytest.mark.parametrize(
-    ("tags", "lanes", "hours"),
-    [
-        ({"hov__lanes": "designated|designated|yes|yes"}, (2, 2), None),
-        ({"lanes__hov": 1}, (3, 1), None),
-        ({"hov": "lane"}, (3, 1), None),
-        ({"toll__lanes": "yes|no|no|no"}, (3, 1), None),
-        ({"hov__lanes": "designated||", "lanes": None}, (2, 1), None),
-        ({"bus__lanes": "|||designated", "access__lanes": "|||no"}, (3, 0), None),
-        (
-            {"hov__lanes__conditional": "designated||| @ (Mo-Fr 5:00-09:00; Mo-Fr 15:00-19:00)"},
-            (3, 1),
-            ["05:00-09:00", "15:00-19:00"],
-        ),
-    ],
-)
-def test_lane_tags(load, tags, lanes, hours):
-    road = load([north(0, 2000, **{"lanes": 4} | tags)]).scenario
-    assert profile(road, "lanes", "managed_lanes") == [(0, *lanes)]
-    assert road.managed_lane.hours == hours
-
-
-def test_a_buffer_leaves_gates_where_it_is_broken(load):
-    hov = {"lanes": 4, "hov__lanes": "designated|||"}
-    buffer = hov | {"change__lanes": "no|not_left|yes|yes"}
-    ways = [north(0, 1000, **buffer), north(1000, 1400, **hov), north(1400, 3000, **buffer)]
-    assert marks(load(ways).scenario, "gate") == [(True, 1), (True, 1.4)]
 
 
 def test_what_is_missing_is_filled_in_and_listed(load):

@@ -1,301 +1,333 @@
-"""Reads the freeways of a GMNS network: a folder of tables."""
+"""Reads the freeways of a GMNS network: its links, and the segments that change parts of them."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import isnan, log
 from pathlib import Path
 
-import numpy as np
-
 from mlsim_des.errors import ScenarioError, brief
-from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, Policy, RoadMap, Tags
-from mlsim_des.importing.osm.tags import MANAGED_WORDS
-from mlsim_des.io.tables import Table, read_table
+from mlsim_des.importing.gmns.lanes import (
+    FALSE,
+    TRUE,
+    LaneRow,
+    LaneTables,
+    Part,
+    on_segment,
+    price_in,
+)
+from mlsim_des.importing.gmns.tables import Network, Sheet
+from mlsim_des.importing.gmns.units import METRES, MOST_CAPACITY, Geometry, Scales
+from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, NodeId, RoadMap, Tags, turn
+from mlsim_des.importing.maps.lanes import MANAGED_WORDS, with_lanes
 from mlsim_des.limits import MAP_LINKS
 from mlsim_des.scenario.schema import coordinates
-from mlsim_des.scenario.schema.coordinates import Points, metres_along
 
-_METRES = {"metres": 1.0, "feet": 0.3048, "kilometres": 1000.0, "miles": 1609.344}
-_SPELLINGS = {"metres": "m$|met", "feet": "f", "kilometres": "k", "miles": "mi"}
-_METRES_A_DEGREE = np.array([111_319.49, 110_574.28])  # east and north, at the equator
 _FREEWAY = re.compile(r"motorway|freeway|interstate|expressway|tollway|hov|managed|express", re.I)
 _RAMP = re.compile(r"ramp|[_ ]link", re.I)
 _HEADING = re.compile(r"[ _-]+(?:([NESW])B|(north|east|south|west)bound)\b", re.I)
 _ROUTE = re.compile(r"[A-Z]{1,3}[ -]?H?\d+[A-Z]?")
-_CARS = re.compile(r"\b(all|auto|car|sov|drive|c)\b|^$", re.I)
-_CARPOOLS = re.compile(r"\bhov|carpool", re.I)
-_READ = ("config", "node", "link", "geometry", "lane", "segment")
+_CARPOOLS = re.compile(r"\b(?:hov|carpool)(?:[ -]?([2-4])\b)?", re.I)
+_BELIEVABLE = {
+    "lanes": (1, 15, "lanes", "It may belong in another column"),
+    "free_speed": (8, 200, "km/h", "It is likely in another unit than the other speeds"),
+    "capacity": (200, MOST_CAPACITY, "veh/h a lane", "It is likely for another time or all lanes"),
+}
+"""By field: the least and the most on a freeway, their unit, and the likely cause of others."""
+_LONGEST_RAMP = 2500
+
+
+@dataclass
+class _Row:
+    """What a link says of itself, or a segment of its part of a link."""
+
+    sheet: Sheet
+    row: int
+    part: Part
+    lanes: float | None
+    free_speed: float | None
+    capacity: float | None
+    added: tuple[int, int] = (0, 0)
+    """The lanes that a segment adds on the left and on the right."""
+    reference: str = ""
+    span: tuple[float, float] = (0, 0)
+    """A segment's metres from its `reference` node."""
 
 
 def read_gmns(folder: Path) -> RoadMap:
-    return _Reader(folder).read()
-
-
-def table_files(folder: Path) -> dict[str, Path]:
-    """The folder's tables, by their names in lower case."""
-    return {file.stem.lower(): file for file in sorted(folder.glob("*.[cC][sS][vV]"))}
-
-
-def _ids(table: Table, column: str) -> list[str]:
-    """Without the `.0` that a column with gaps gets on its way through pandas."""
-    return [text.removesuffix(".0") for text in table.texts(column)]
-
-
-def _texts(table: Table, *columns: str) -> list[str]:
-    """The first of these optional columns that the table has."""
-    column = next(filter(table.find, columns), None)
-    return table.texts(column) if column else [""] * len(table)
-
-
-def _amounts(table: Table, *columns: str) -> list[float | None]:
-    """An optional column of numbers, in which 0 also stands for a value that is not known."""
-    column = next(filter(table.find, columns), None)
-    if not column:
-        return [None] * len(table)
-    values = table.numbers(column, blank=True).tolist()
-    for row in (row for row, value in enumerate(values) if not 0 <= value < 1e9):
-        if not isnan(values[row]):
-            raise table.error(f"{values[row]:g} is impossible. Correct or empty it.", row, column)
-    return [value if value > 0 else None for value in values]
-
-
-def _unit(text: str) -> str | None:
-    return next((unit for unit, start in _SPELLINGS.items() if re.match(start, text, re.I)), None)
+    network = Network(folder)
+    road_map = _Reader(network).read()
+    name = network.setting("dataset_name") or folder.resolve().name
+    road_map.attribution = f"Road from the GMNS network {name}."
+    if "osm_way_id" in network.links:
+        road_map.attribution += " Map data © OpenStreetMap contributors (ODbL)."
+    return road_map
 
 
 class _Reader:
-    """Holds the tables while their units are worked out."""
+    """Turns the links into edges, and cuts them where a segment starts or ends."""
 
-    def __init__(self, folder: Path) -> None:
-        self.files, self.guesses = table_files(folder), list[str]()
-        for name in ("link", "node"):
-            if name not in self.files:
-                raise ScenarioError(
-                    f"there is no {name}.csv here. Give a GMNS folder, which has node.csv and "
-                    "link.csv, or an .osm, .osm.pbf or .opt file.",
-                    where=str(folder),
-                )
-        self.links = read_table(self.files["link"], expect=["link_id", "from_node_id"])
-        config = self._optional("config", "dataset_name")
-        keys = ("dataset_name", "long_length", "short_length", "speed")
-        self.config = {key: _texts(config, key)[0] if config else "" for key in keys}
-        self.name = self.config["dataset_name"] or folder.resolve().name
-
-    def _optional(self, name: str, column: str) -> Table | None:
-        """Networks often come with tables that have a header and nothing else."""
-        try:
-            return read_table(self.files[name], expect=[column]) if name in self.files else None
-        except ScenarioError as error:
-            if error.problem.startswith(("the table has no rows", "the table is empty")):
-                return None
-            raise
+    def __init__(self, network: Network) -> None:
+        self.network, self.links = network, network.links
+        self.ends = list(zip(*map(self.links.ids, ("from_node_id", "to_node_id")), strict=True))
+        self.names, self.types = self.links.texts("name"), self._types()
+        self.kinds = self._kinds()
+        MAP_LINKS.check(len(self.kinds), where=str(self.links.table.path))
+        self.geometry = Geometry(network, {row: self.ends[row] for row in self.kinds})
+        freeways = [row for row, kind in self.kinds.items() if kind == "freeway"]
+        self.scales = Scales(network, freeways, self.geometry.unit)
+        self.tables = LaneTables(network)
 
     def read(self) -> RoadMap:
-        links = self.links
-        ends = list(zip(_ids(links, "from_node_id"), _ids(links, "to_node_id"), strict=True))
-        tags = self._tags(ends)
-        MAP_LINKS.check(len(tags), where=str(links.path))
-        shapes = self._shapes({row: ends[row] for row in tags})
-        lengths = _amounts(links, "length")
-        unit, on_earth = self._length_unit(shapes, lengths)
-        tags, units = self._in_usual_units(tags, unit)
-        ids, directed, changes = _ids(links, "link_id"), _texts(links, "directed"), self._segments()
+        segments, directed = self._segments(), self.links.texts("directed")
         edges = []
-        for row, points in shapes.items():
-            # Between two bare nodes, only the stated length knows how the road bends.
-            stated = (lengths[row] or 0) * _METRES[unit] if len(points) == 2 or not on_earth else 0
-            edge = Edge(*ends[row], points, tags[row], stated)
-            for piece in _cut(edge, changes.get(ids[row], []), ids[row]):
-                edges.append(piece)
-                if directed[row].lower() in ("0", "false", "no"):
-                    back = piece.points[::-1]
-                    edges.append(replace(piece, start=piece.end, end=piece.start, points=back))
-        unread = ", ".join(file.name for name, file in self.files.items() if name not in _READ)
-        left_out = [f"These tables were not read: {unread}."] if unread else []
-        source = f"Road from the GMNS network {self.name}."
-        if links.find("osm_way_id"):
-            source += " Map data © OpenStreetMap contributors (ODbL)."
-        return RoadMap(edges, units, source, on_earth, guesses=self.guesses, left_out=left_out)
+        for link in self._rows(self.links, "link", list(self.kinds)):
+            for edge in self._edges(link, segments.get(link.part.id, [])):
+                edges.append(edge)
+                if directed[link.row].lower() in FALSE:
+                    back = edge.points[::-1]
+                    edges.append(replace(edge, start=edge.end, end=edge.start, points=back))
+        road_map = RoadMap(edges, self.scales.units, "", self.geometry.on_earth)
+        road_map.guesses = self.geometry.guesses + self.scales.guesses
+        road_map.left_out = self.network.notes()
+        _find_untyped_ramps(road_map)
+        ramps = {node for e in edges if e.tags.kind == "ramp" for node in (e.start, e.end)}
+        ramps -= {node for e in edges if e.tags.kind == "freeway" for node in (e.start, e.end)}
+        for row, pair in enumerate(self.ends):
+            for node in (
+                ramps.intersection(pair) if self.kinds.get(row, "street") == "street" else ()
+            ):
+                road_map.streets[node] = max(self.names[row], road_map.streets.get(node, ""))
+        return road_map
 
-    def _tags(self, ends: list[tuple[str, str]]) -> dict[int, Tags]:
-        """By row, for the freeways and ramps, with speeds and capacities as they stand."""
-        links = self.links
-        types = _texts(links, "facility_type", "link_type_name", "link_type")
-        is_link = _texts(links, "is_link")
-        kinds: dict[int, Kind] = {
-            row: "ramp" if _RAMP.search(text) or is_link[row] in ("1", "true") else "freeway"
-            for row, text in enumerate(types)
-            if _RAMP.search(text) or _FREEWAY.search(text)
-        }
-        met = {node for row, kind in kinds.items() if kind == "freeway" for node in ends[row]}
+    def _types(self) -> list[str]:
+        """Each link's type in words, from the first column or table that has any."""
+        codes = self.links.ids("link_type")
+        names: dict[str, str] = {}
+        if table := self.network.optional("link_type", "link_type"):
+            names = dict(zip(table.ids("link_type"), table.texts("link_type_name"), strict=True))
+        columns = [self.links.ids("facility_type"), self.links.texts("link_type_name")]
+        columns.append([names.get(code) or code for code in codes])
+        return [
+            min(filter(None, texts), key=str.isdigit, default="")
+            for texts in zip(*columns, strict=True)
+        ]
+
+    def _kinds(self) -> dict[int, Kind]:
+        """By row: the freeways, the ramps, and the streets that meet a freeway."""
+        kinds: dict[int, Kind] = {}
+        for row, (text, is_link) in enumerate(
+            zip(self.types, self.links.texts("is_link"), strict=True)
+        ):
+            if _RAMP.search(text):
+                kinds[row] = "ramp"
+            elif _FREEWAY.search(text):
+                kinds[row] = "ramp" if is_link.lower() in TRUE else "freeway"
+        met = {node for row, kind in kinds.items() if kind == "freeway" for node in self.ends[row]}
         if not met:
-            found = ", ".join(map(brief, sorted(set(types) - {""})[:8])) or "none"
-            raise links.error(
+            found = ", ".join(map(brief, sorted(set(self.types) - {""})[:8])) or "none"
+            raise self.links.error(
                 "no link is a freeway. In the column facility_type, write freeway for the "
                 f"mainline and ramp for its ramps. The types here are: {found}."
             )
-        for row, pair in enumerate(ends):
+        for row, pair in enumerate(self.ends):
             if row not in kinds and met.intersection(pair):
                 kinds[row] = "street"
-        names, uses, tolls = (_texts(links, key) for key in ("name", "allowed_uses", "toll"))
-        lanes, speeds = _amounts(links, "lanes", "number_of_lanes"), _amounts(links, "free_speed")
-        capacities, ids = _amounts(links, "capacity"), _ids(links, "link_id")
-        hov_lanes, tags = self._hov_lanes(), {}
-        for row, kind in kinds.items():
-            cars, heading = _CARS.search(uses[row]), _HEADING.search(names[row])
-            name = _HEADING.sub("", names[row])
-            letter = (heading[1] or heading[2])[0].lower() if heading else "-"
-            hov = bool(_CARPOOLS.search(f"{types[row]} {name} {'' if cars else uses[row]}"))
-            hov |= hov_lanes[ids[row]] >= (lanes[row] or 99)
-            toll = tolls[row].lower().strip("0.,") not in ("", "no", "false", "none", "nan")
-            tags[row] = Tags(
-                kind=kind,
-                is_closed=not (cars or hov),
-                refs=(name,) if kind == "freeway" and _ROUTE.fullmatch(name) else (),
-                name=name,
-                direction=next((word for word in COMPASS if word[0] == letter), ""),
-                lanes=lanes[row],
-                managed_lanes=0 if hov else hov_lanes[ids[row]],
-                managed=hov or bool(MANAGED_WORDS.search(f"{name} ; {types[row]} lane")),
-                policy=Policy(hov=hov or hov_lanes[ids[row]] > 0, toll=toll),
-                speed=speeds[row],
-                capacity=capacities[row],
-                destination=names[row] if kind != "freeway" else "",
-            )
-        return tags
+        return kinds
 
-    def _hov_lanes(self) -> Counter[str]:
-        if not (lanes := self._optional("lane", "link_id")):
-            return Counter()
-        uses = zip(_ids(lanes, "link_id"), _texts(lanes, "allowed_uses"), strict=True)
-        return Counter(
-            link for link, use in uses if _CARPOOLS.search(use) and not _CARS.search(use)
+    def _rows(self, sheet: Sheet, kind: str, wanted: list[int]) -> list[_Row]:
+        keys, uses, tolls = (
+            sheet.ids(f"{kind}_id"),
+            sheet.texts("allowed_uses"),
+            sheet.texts("toll"),
         )
+        lanes, speeds, capacities = map(sheet.amounts, ("lanes", "free_speed", "capacity"))
+        rows = []
+        for row in wanted:
+            part = self.tables.part(kind, keys[row], uses[row], tolls[row])
+            rows.append(_Row(sheet, row, part, lanes[row], speeds[row], capacities[row]))
+        return rows
 
-    def _shapes(self, ends: dict[int, tuple[str, str]]) -> dict[int, Points]:
-        links, nodes = self.links, read_table(self.files["node"], expect=["node_id", "x_coord"])
-        xy = np.stack([nodes.numbers("x_coord"), nodes.numbers("y_coord")], axis=1)
-        places = dict(zip(_ids(nodes, "node_id"), xy, strict=True))
-        lines = _texts(links, "geometry")
-        if links.find("geometry_id") and (table := self._optional("geometry", "geometry_id")):
-            shared = dict(zip(_ids(table, "geometry_id"), table.texts("geometry"), strict=True))
-            keys = _ids(links, "geometry_id")
-            lines = [line or shared.get(key, "") for line, key in zip(lines, keys, strict=True)]
-        shapes = {}
-        for row, pair in ends.items():
-            for node, column in zip(pair, ("from_node_id", "to_node_id"), strict=True):
-                if node not in places:
-                    problem = f"there is no node {brief(node)} in {nodes.path.name}. Add it."
-                    raise links.error(problem, row, column)
-            points = np.array([places[node] for node in pair])
-            if lines[row]:
-                try:
-                    line = coordinates.parse_line(lines[row])
-                except ScenarioError as error:
-                    raise links.error(error.problem, row) from None
-                # The nodes say which way a shape runs more surely than dir_flag does.
-                gaps = [np.abs(line[order] - points).sum() for order in ([0, -1], [-1, 0])]
-                points = line if gaps[0] <= gaps[1] else line[::-1]
-            shapes[row] = points
-        return shapes
+    def _segments(self) -> dict[str, list[_Row]]:
+        """By link."""
+        segments: dict[str, list[_Row]] = defaultdict(list)
+        if not (sheet := self.network.optional("segment", "link_id", "start_lr", "end_lr")):
+            return segments
+        links, nodes = sheet.ids("link_id"), sheet.ids("ref_node_id")
+        left, right = sheet.numbers("l_lanes_added"), sheet.numbers("r_lanes_added")
+        starts, ends = sheet.numbers("start_lr"), sheet.numbers("end_lr")
+        metres = METRES[self.scales.short_unit]
+        for row, segment in enumerate(self._rows(sheet, "segment", list(range(len(sheet))))):
+            start, end = starts[row], ends[row]
+            if start is None or end is None:
+                raise sheet.error("a segment needs a start_lr and an end_lr. Give both.", row)
+            segment.added = (int(left[row] or 0), int(right[row] or 0))
+            segment.reference = nodes[row]
+            segment.span = (min(start, end) * metres, max(start, end) * metres)
+            segments[links[row]].append(segment)
+        return segments
 
-    def _length_unit(
-        self, shapes: dict[int, Points], lengths: list[float | None]
-    ) -> tuple[str, bool]:
-        """The unit of `length`, and whether the points are degrees. If not, they are rescaled."""
-        declared = _unit(self.config["long_length"])
-        stated = {row: length for row in shapes if (length := lengths[row])}
-        if all(map(coordinates.are_degrees, shapes.values())):
-            ratios = [metres_along(shapes[row])[-1] / length for row, length in stated.items()]
-            if not ratios:
-                return declared or "metres", True
-            ratio = max(float(np.median(ratios)), 1e-9)
-            unit = min(_METRES, key=lambda unit: abs(log(ratio / _METRES[unit])))
-            if 0.7 < ratio / _METRES[unit] < 1.3:
-                if unit != declared:
-                    said = f"declares {declared}" if declared else "declares no unit of length"
-                    self.guesses.append(
-                        f"The network {said}. Its geometry shows that lengths are in {unit}."
-                    )
-                return unit, True
-        drawn = {row: np.hypot(*np.diff(shapes[row], axis=0).T).sum() for row in stated}
-        scales = [stated[row] / drawn[row] for row in stated if drawn[row]]
-        if not (declared and scales):
-            raise self.links.error(
-                "the coordinates are not degrees, so lengths cannot be told from them. Give each "
-                "link a length, and its unit as long_length in config.csv."
+    def _edges(self, link: _Row, segments: list[_Row]) -> Iterator[Edge]:
+        """A freeway link, in pieces. A ramp has only one number of lanes, so it stays whole."""
+        ends, points = self.ends[link.row], self.geometry.shapes[link.row]
+        metres, fault = self.geometry.metres(link.row), self.geometry.fault(link.row)
+        if self.kinds[link.row] != "freeway" or not metres:
+            unread = ("its rows in segment.csv",) if segments else ()
+            tags = self._tags([link], metres)
+            yield Edge(*ends, points, replace(tags, unread=tags.unread + unread), metres)
+            return
+        spans = []
+        for segment in sorted(segments, key=lambda s: s.span[0] - s.span[1]):
+            fault = fault or _misplaced(segment, ends, metres)
+            first, last = (min(max(at / metres, 0), 1) for at in segment.span)
+            is_backward = segment.reference == ends[1]
+            spans.append((1 - last, 1 - first, segment) if is_backward else (first, last, segment))
+        cuts = sorted({0.0, 1.0, *(share for span in spans for share in span[:2])})
+        nodes = [ends[0], *(f"{link.part.id}@{share}" for share in cuts[1:-1]), ends[1]]
+        for (first, last), (start, end) in zip(pairwise(cuts), pairwise(nodes), strict=True):
+            tags = self._tags([link, *(s for a, b, s in spans if a <= first and last <= b)], metres)
+            tags = replace(tags, fault=fault or tags.fault)
+            piece = coordinates.part_of(points, first, last) if spans else points
+            yield Edge(
+                start, end, piece, tags, (last - first) * metres
             )
-        centre = np.median([points[0] for points in shapes.values()], axis=0)
-        scale = float(np.median(scales)) * _METRES[declared] / _METRES_A_DEGREE
-        shapes.update({row: (points - centre) * scale for row, points in shapes.items()})
-        self.guesses.append(
-            f"The coordinates are not degrees, so lengths are taken to be in {declared} as "
-            "declared, and the segments get no coordinates."
+
+    def _tags(self, rows: list[_Row], metres: float) -> Tags:
+        """`rows` are a link and its segments here. A later one outranks an earlier."""
+        link, unread = rows[0], list[str]()
+        kind, words = self.kinds[link.row], self.names[link.row]
+        heading, name = _HEADING.search(words), _HEADING.sub("", words)
+        letter = (heading[1] or heading[2])[0].lower() if heading else "-"
+        parts = [row.part for row in rows]
+        carpools = _CARPOOLS.search(f"{self.types[link.row]} ; {name}")
+        if carpools and not link.part.changes and not _CARPOOLS.search(link.part.uses):
+            parts[0] = replace(link.part, uses=f"hov{carpools[1] or 2}")
+
+        source, count, lane_rows = self._lane_rows(rows, unread)
+        values, fault = {"lanes": (source, count)}, None
+        for field in ("free_speed", "capacity"):
+            row = next((row for row in reversed(rows) if getattr(row, field)), link)
+            scale = self.scales.kph if field == "free_speed" else 1
+            if field == "capacity" and self.scales.capacity_is_total:
+                scale = 1 / ((link.lanes if row is link else count) or 2)
+            values[field] = row, getattr(row, field) and getattr(row, field) * scale
+        for field, (row, value) in values.items():
+            fault = fault or _unbelievable(row, field, value)
+
+        priced = next((row for row in reversed(rows) if row.part.toll or row.part.changes), link)
+        tolls = [priced.part.toll, *(change.toll for change in priced.part.changes)]
+        prices = {price_in(toll) for toll in tolls} - {0}
+        if len(prices) > 1:
+            unread.append("tolls that change through the day, of which the highest counts")
+        stretch = metres if priced is link else priced.span[1] - priced.span[0]
+        lanes = self.tables.lanes(lane_rows, parts, unread)
+        for lane in lanes:
+            lane.speed = values["free_speed"][1]
+        tags = Tags(
+            kind=kind,
+            refs=(name,) if kind == "freeway" and _ROUTE.fullmatch(name) else (),
+            name=name,
+            direction=next((word for word in COMPASS if word[0] == letter), ""),
+            lanes=count,
+            managed=bool(MANAGED_WORDS.search(f"{name} ; {self.types[link.row]} lane")),
+            capacity=values["capacity"][1],
+            price=max(prices, default=0) * self.scales.money / max(stretch, 1),
+            destination=words if kind != "freeway" else "",
+            unread=tuple(unread),
+            fault=fault,
         )
-        return declared, False
+        return with_lanes(tags, lanes)
 
-    def _in_usual_units(self, tags: dict[int, Tags], length: str) -> tuple[dict[int, Tags], str]:
-        """With speeds in km/h and capacities per lane, and the scenario's units."""
-        freeways = [tag for tag in tags.values() if tag.kind == "freeway"]
-        speeds = [tag.speed for tag in freeways if tag.speed]
-        declared = {"m": "us", "k": "metric"}.get(self.config["speed"][:1].lower())
-        units = declared or ("us" if length in ("miles", "feet") else "metric")
-        if speeds:
-            usual = float(np.median(speeds))
-            units = "metric" if usual > 85 else declared or ("us" if usual < 76 else units)
-            if units != declared:
-                self.guesses.append(
-                    f"Speeds are taken to be in {'mph' if units == 'us' else 'km/h'}, which the "
-                    f"network does not declare: a usual freeway link has {usual:g}."
-                )
-        wide = [tag.capacity for tag in freeways if tag.capacity and (tag.lanes or 0) > 1]
-        is_total = bool(wide) and float(np.median(wide)) > 3000
-        if is_total:
-            self.guesses.append(
-                "Capacities are too high for one lane, so they are taken as totals."
-            )
-        kph = _METRES["miles"] / 1000 if units == "us" else 1
-        return {
-            row: replace(
-                tag,
-                speed=tag.speed and tag.speed * kph,
-                capacity=tag.capacity and tag.capacity / ((tag.lanes or 2) if is_total else 1),
-            )
-            for row, tag in tags.items()
-        }, units
-
-    def _segments(self) -> dict[str, list[tuple[str, float, float, float]]]:
-        """By link, where its lanes differ: the node measured from, two distances and the lanes."""
-        changes = defaultdict(list)
-        if (table := self._optional("segment", "link_id")) and table.find("lanes"):
-            unit = _unit(self.config["short_length"])
-            metres = _METRES[unit or "metres"]
-            starts, ends = (table.numbers(key) * metres for key in ("start_lr", "end_lr"))
-            links, nodes = _ids(table, "link_id"), _ids(table, "ref_node_id")
-            for row, lanes in enumerate(_amounts(table, "lanes")):
-                if lanes:
-                    changes[links[row]].append((nodes[row], starts[row], ends[row], lanes))
-            if changes and not unit:
-                self.guesses.append("The distances in segment.csv are taken to be metres.")
-        return changes
+    def _lane_rows(
+        self, rows: list[_Row], unread: list[str]
+    ) -> tuple[_Row, float | None, list[LaneRow]]:
+        """The row that gives the number of lanes here, that number, and the lanes."""
+        link, changes = rows[0], self.tables.of_segment
+        lanes = self.tables.rows_of(link.part.id, link.lanes)
+        changing = [s for s in rows[1:] if s.lanes or any(s.added) or s.part.id in changes]
+        if not changing:
+            return link, link.lanes, lanes
+        segment = changing[-1]
+        changed = on_segment(lanes, changes.get(segment.part.id, []))
+        added = sum(segment.added) or len(changed) - len(lanes)
+        count = segment.lanes or (link.lanes and link.lanes + added)
+        if count is None:
+            unread.append("lanes that a segment adds to a link which gives no number of lanes")
+            return link, None, changed
+        missing = min(int(count - (link.lanes or len(lanes))), 30) - len(changed) + len(lanes)
+        is_left = segment.added[0] != 0
+        order = changed if is_left else changed[::-1]
+        if not any(segment.added):  # with no side given, it is the GP lanes that change
+            order = sorted(order, key=lambda row: bool(_CARPOOLS.search(row.part.uses)))
+        dropped = order[: max(-missing, 0)]
+        kept = [row for row in changed if not any(row is other for other in dropped)]
+        new = [LaneRow() for _ in range(missing)]
+        return segment, count, (new + kept if is_left else kept + new) or [LaneRow()]
 
 
-def _cut(edge: Edge, changes: list[tuple[str, float, float, float]], link: str) -> Iterator[Edge]:
-    """A freeway link, in pieces where its lanes change."""
-    if not changes or edge.tags.kind != "freeway" or not edge.metres:
-        yield edge
-        return
-    spans = []
-    for node, start, end, lanes in changes:
-        shares = np.clip(np.array([start, end]) / edge.metres, 0, 1)
-        spans.append((*sorted(shares if node == edge.start else 1 - shares), lanes))
-    cuts = sorted({0.0, 1.0, *(share for span in spans for share in span[:2])})
-    nodes = [edge.start, *(f"{link}@{share}" for share in cuts[1:-1]), edge.end]
-    for (first, last), ends in zip(pairwise(cuts), pairwise(nodes), strict=True):
-        here = [(b - a, lanes) for a, b, lanes in spans if a <= first and last <= b]
-        tags = replace(edge.tags, lanes=min(here)[1]) if here else edge.tags
-        points = coordinates.part_of(edge.points, first, last)
-        yield Edge(*ends, points, tags, (last - first) * edge.metres)
+def _unbelievable(row: _Row, field: str, value: float | None) -> ScenarioError | None:
+    least, most, unit, cause = _BELIEVABLE[field]
+    if value is None or least <= value <= most:
+        return None
+    problem = f"this gives {value:,.0f} {unit}, which no freeway has. {cause}. Correct it."
+    return row.sheet.error(problem, row.row, field)
+
+
+def _misplaced(segment: _Row, ends: tuple[str, str], metres: float) -> ScenarioError | None:
+    if segment.reference not in ("", *ends):
+        problem = f"{brief(segment.reference)} is at neither end of the link. Give one that is."
+        return segment.sheet.error(problem, segment.row, "ref_node_id")
+    if segment.span[0] < metres and segment.span[1] < 1.2 * metres + 30:
+        return None
+    return segment.sheet.error(
+        f"this segment ends {segment.span[1]:,.0f} m along a link of {metres:,.0f} m. Its "
+        "distances are likely in another unit than short_length in config.csv. Correct either.",
+        segment.row,
+        "end_lr",
+    )
+
+
+def _find_untyped_ramps(road_map: RoadMap) -> None:
+    """Converters type ramps as their freeway. A lesser branch that leads to a street is a ramp.
+
+    So is one without a number of lanes, beside one that has it.
+    """
+    streets = [edge for edge in road_map.edges if edge.tags.kind == "street"]
+    crossings = {edge.start for edge in streets} & {edge.end for edge in streets}
+    ramps: list[Edge] = []
+    for is_forward, at_nodes in ((True, road_map.leaving), (False, road_map.entering)):
+        for edges in list(at_nodes.values()):
+            branches = [e for e in edges if e.tags.kind == "freeway" and not road_map.is_two_way(e)]
+            if len(branches) > 1:
+                ramps += _lesser_branches(road_map, branches, is_forward, crossings)
+    for edge in ramps:
+        edge.tags = replace(edge.tags, kind="ramp", refs=())
+
+
+def _lesser_branches(
+    road_map: RoadMap, branches: list[Edge], is_forward: bool, crossings: set[NodeId]
+) -> Iterator[Edge]:
+    onward, back = (
+        (road_map.after, road_map.before) if is_forward else (road_map.before, road_map.after)
+    )
+    ranked = []
+    for branch in branches:
+        path, metres = [branch], branch.metres
+        while (node := path[-1].end if is_forward else path[-1].start) not in crossings:
+            following = [edge for edge in onward(path[-1]) if edge.tags.kind == "freeway"]
+            if len(following) != 1 or len(back(following[0])) > 1 or metres > _LONGEST_RAMP:
+                break
+            path += following
+            metres += max(following[0].metres, 1)
+        bends = [turn(e, branch) if is_forward else turn(branch, e) for e in back(branch)]
+        ranked.append(
+            ((branch.tags.lanes or 0, node not in crossings, -min(bends, default=0)), path)
+        )
+    ranked.sort(key=lambda pair: pair[0])
+    for (lanes, avoids_streets, _), path in ranked[:-1]:
+        is_bare = not (lanes or path[0].tags.refs) and ranked[-1][0][0] > 0
+        if (is_bare or not avoids_streets) and not (
+            path[0].tags.managed or path[0].tags.policy.toll
+        ):
+            yield from path

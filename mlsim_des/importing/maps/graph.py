@@ -11,10 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from mlsim_des.errors import ScenarioError
 from mlsim_des.scenario.schema.coordinates import Points, metres_along, metres_between
 
 NodeId = int | str
 Kind = Literal["freeway", "ramp", "street"]
+Separation = Literal["marking", "buffer", "barrier"]
+NOBODY = 99
+"""A number of people that no car holds."""
 COMPASS = {"north": 0, "east": 90, "south": 180, "west": 270}
 BACKWARD = 135
 """Degrees. A sharper turn leads on to the opposite carriageway, or the wrong way up a ramp."""
@@ -28,6 +32,10 @@ class Policy:
     toll: bool = False
     reversible: bool = False
     hours: tuple[str, ...] = ()
+    """When it is restricted. No hours are the whole day, here and below."""
+    toll_hours: tuple[str, ...] = ()
+    occupants: int = 2
+    """The fewest people with whom a car rides free, or `NOBODY`."""
 
 
 @dataclass(frozen=True)
@@ -44,17 +52,27 @@ class Tags:
     lanes: float | None = None
     """With the managed lanes."""
     managed_lanes: float = 0
-    buffer: bool = False
-    """Traffic may not cross between the managed lanes and the others."""
+    separation: Separation = "marking"
+    """What lies between the managed lanes and the others. Only a marking may be crossed."""
+    one_way: str = ""
+    """`entry` or `exit`, if the line of a buffer is broken on one side."""
     managed: bool = False
     """The whole carriageway is a managed lane."""
     policy: Policy = Policy()
     speed: float | None = None
+    managed_speed: float | None = None
     capacity: float | None = None
+    price: float = 0
+    """The toll for each metre."""
     exit_number: str = ""
     destination: str = ""
     unread: tuple[str, ...] = ()
-    """What matters to traffic here, and is not carried over."""
+    """Words for what matters to traffic here, and is not carried over."""
+    unused: tuple[tuple[str, str], ...] = ()
+    """The tags or fields that bear on traffic and were not understood, with their values."""
+    guesses: tuple[str, ...] = ()
+    fault: ScenarioError | None = None
+    """Something that cannot be true. It stops only the import of a road that holds it."""
 
 
 @dataclass(eq=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Literal
 
 from mlsim_des.importing.draft import Names
@@ -26,6 +27,8 @@ class Junction:
     is_closed: bool = False
     side_road: list[Edge] = field(default_factory=list)
     """The edges of an unsigned off-ramp that leads nowhere but back."""
+    edges: list[Edge] = field(default_factory=list)
+    """Those of the ramp or the connector itself, from the freeway outwards."""
 
     @property
     def leaves(self) -> bool:
@@ -110,15 +113,16 @@ class _Finder:
             else ("on_ramp", "off_ramp")
         )
         if edge.tags.is_closed:
-            return Junction(position, kinds[leaves], is_closed=True)
+            return Junction(position, kinds[leaves], is_closed=True, edges=[edge])
         path, is_only_way = self._follow(edge, leaves)
         far = _far_end(path[-1], leaves)
+        own = [edge, *takewhile(lambda other: other.tags.kind == "ramp", path[1:])]
         if is_only_way and far in (self.on_general if is_managed else self.on_managed):
             # A gate stands where its connector meets the GP lanes.
             at = self.on_general[far] if is_managed else position
-            return Junction(at, "exit" if leaves == is_managed else "entry")
+            return Junction(at, "exit" if leaves == is_managed else "entry", edges=path)
         lanes = edge.tags.lanes or (2 if edge.tags.kind == "freeway" else None)
-        ramp = Junction(position, kinds[leaves], lanes)
+        ramp = Junction(position, kinds[leaves], lanes, edges=own)
         signs = []
         if leaves:
             number, signed = self.map.exits.get(edge.start, ("", ""))

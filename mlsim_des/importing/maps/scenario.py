@@ -1,25 +1,27 @@
 """From a traced freeway to a scenario: its segments, its lane policy and placeholder demand."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from math import floor
 from typing import Any
 
 import numpy as np
 
 from mlsim_des.importing.draft import Draft, Row, printable
-from mlsim_des.importing.maps.graph import RoadMap, shape_of
+from mlsim_des.importing.maps.graph import NOBODY, Policy, RoadMap, shape_of
 from mlsim_des.importing.maps.junctions import Junction
 from mlsim_des.importing.maps.notes import MapNotes
 from mlsim_des.importing.maps.segmenting import Stretch, clipped, cut_up
-from mlsim_des.importing.maps.tracer import Trace
+from mlsim_des.importing.maps.tracer import Piece, Trace
 from mlsim_des.scenario.network.defaults import FREE_MPH, GP_CAPACITY
+from mlsim_des.scenario.schema.caveats import placeholder_keys
 from mlsim_des.scenario.schema.coordinates import Points, format_line, metres_between
 from mlsim_des.scenario.schema.units import UNITS
 
 PLACEHOLDER = "PLACEHOLDER"
 _HOURS = ("06:00", "07:00", "08:00")
 _FLOW_A_LANE, _RAMP_FLOW, _EXIT_SHARE, _HEAVIEST_LOAD = 1200, 400, 0.08, 0.8
+_PRICE = 2
 _STRAY = 4
 """Metres by which a segment's coordinates may cut a corner."""
 
@@ -29,6 +31,8 @@ def map_draft(road_map: RoadMap, trace: Trace, span: tuple[float, float], units:
     start, end = span
     pieces = clipped(trace.pieces, start, end)
     junctions = [j for j in trace.junctions if start + 1 < j.position < end - 1]
+    for fault in filter(None, (piece.section.fault for piece in pieces)):
+        raise fault
     usable = [junction for junction in junctions if not junction.is_closed]
     stretches = cut_up(pieces, usable, FREE_MPH * UNITS["metric"].per_mile)
     stranded = _drop_stranded(stretches)
@@ -36,6 +40,7 @@ def map_draft(road_map: RoadMap, trace: Trace, span: tuple[float, float], units:
     notes = MapNotes(road_map, trace, stretches, units)
     notes.on_road(rows)
     notes.on_junctions([j for j in junctions if j.is_closed], stranded)
+    notes.on_unused(junctions)
     if road_map.on_earth:
         along, shape = shape_of(trace.freeway.edges)
         for row, stretch in zip(rows, stretches, strict=True):
@@ -46,15 +51,16 @@ def map_draft(road_map: RoadMap, trace: Trace, span: tuple[float, float], units:
             row["coordinates"] = format_line(_simplified(points))
     keys: dict[str, Any] = {
         "name": printable(f"{trace.freeway.road} {trace.freeway.direction}"),
-        "description": f"{PLACEHOLDER} traffic: the map has none, so demand.csv and exits.csv "
-        "hold made-up values. Replace them, and then this text.",
+        "description": f"Imported from a map, with {PLACEHOLDER} values in demand.csv and "
+        "exits.csv for you to replace.",
         "attribution": printable(road_map.attribution),
         "units": units,
         "start": _HOURS[0],
         "end": "09:00",
     }
     keys |= _lane_policy(stretches, rows, notes)
-    keys |= {"corridor": rows, **_placeholders(rows, "classes" in keys)}
+    keys |= {"corridor": rows, **_placeholders(rows, keys)}
+    keys["caveats"] += notes.caveats
     return Draft(keys, notes.guesses, notes.left_out)
 
 
@@ -112,32 +118,68 @@ def _lane_policy(stretches: list[Stretch], rows: list[Row], notes: MapNotes) -> 
     is_gated = any(stretch.section.is_apart for stretch in managed)
     for before, stretch, row in zip(stretches, stretches[1:], rows[1:], strict=False):
         if is_gated and before.section.managed_lanes and stretch.section.managed_lanes:
-            ways = {j.kind for j in stretch.upstream.junctions} & {"entry", "exit"}
-            is_open = len(ways) == 2 or not (stretch.section.is_apart and before.section.is_apart)
-            row["gate"] = "yes" if is_open else min(ways, default=None)
-    policies = [stretch.section.policy for stretch in managed]
-    is_tolled = any(policy.toll for policy in policies)
-    is_restricted = is_tolled or any(policy.hov for policy in policies)
+            row["gate"] = _gate(before, stretch)
+    pieces = [p for stretch in managed for p in stretch.pieces if p.section.managed_lanes]
+    policy = _one_policy(pieces)
+    price = round(sum(piece.section.price * (piece.end - piece.start) for piece in pieces), 2)
+    notes.on_policy(policy, price)
     lane: dict[str, Any] = {"access": "gated" if is_gated else "full"}
-    keys: dict[str, Any] = {}
-    if is_restricted:
-        keys["classes"] = {"sov": {"share": 0.85}, "hov": {"share": 0.15, "occupancy": 2.2}}
-        lane["eligible"] = ["hov"]
-        for hours, _ in Counter(p.hours for p in policies if p.hours).most_common(1):
-            lane["hours"] = list(dict.fromkeys(hours))
-    keys["managed_lane"] = lane
-    if is_tolled:
-        keys["controllers"] = [{"type": "toll", "paying": ["sov"], "price": 2}]
-    notes.on_policy(policies, lane, is_tolled)
+    if not (policy.hov or policy.toll):
+        return {"managed_lane": lane}
+    classes = _classes(policy.occupants)
+    lane["eligible"] = [] if policy.occupants == NOBODY else list(classes)[-1:]
+    if policy.hours:
+        lane["hours"] = list(policy.hours)
+    keys: dict[str, Any] = {"classes": classes, "managed_lane": lane}
+    if policy.toll:
+        paying = [name for name in classes if name not in lane["eligible"]]
+        toll = {"type": "toll", "paying": paying, "price": price or _PRICE}
+        hours = {"hours": list(policy.toll_hours)} if policy.toll_hours else {}
+        keys["controllers"] = [toll | hours]
     return keys
 
 
-def _placeholders(rows: list[Row], is_restricted: bool) -> dict[str, list[Row]]:
+def _gate(before: Stretch, after: Stretch) -> str | None:
+    if not (before.section.is_apart and after.section.is_apart):
+        return "yes"
+    ways = {str(junction.kind) for junction in after.upstream.junctions} & {"entry", "exit"}
+    if after.section.one_way not in ("", before.section.one_way):
+        ways.add(after.section.one_way)
+    return "yes" if len(ways) == 2 else min(ways, default=None)
+
+
+def _one_policy(pieces: list[Piece]) -> Policy:
+    """Of each thing that the map says anywhere, the value that covers the most road."""
+
+    def commonest(key: str) -> Any:
+        usual = getattr(Policy(), key)
+        metres: dict[object, float] = defaultdict(float)
+        for piece in pieces:
+            if (value := getattr(piece.section.policy, key)) != usual:
+                metres[value] += piece.end - piece.start
+        return max(metres, key=lambda value: round(metres[value]), default=usual)
+
+    return Policy(**{key: commonest(key) for key in vars(Policy())})
+
+
+def _classes(occupants: int) -> dict[str, dict[str, Any]]:
+    """The last class is the one that has enough people to ride free."""
+    solo = {"sov": {"name": "Solo drivers", "share": 0.85}}
+    if occupants in (2, NOBODY):
+        return solo | {"hov": {"name": "Carpools", "share": 0.15, "occupancy": 2.2}}
+    full = {"name": f"Carpools of {occupants} or more", "share": 0.03, "occupancy": occupants + 0.3}
+    small = {"name": "Smaller carpools", "share": 0.12, "occupancy": 2}
+    return solo | {"hov2": small, f"hov{occupants}": full}
+
+
+def _placeholders(rows: list[Row], keys: dict[str, Any]) -> dict[str, Any]:
     """Steady traffic that is light enough to make no queue, which might be taken for a finding."""
     flow, load = float(_FLOW_A_LANE * rows[0]["lanes"]), 0.0
     demand, exits = {"mainline": flow}, dict[str, float]()
+    # A direct ramp's traffic must be of a class that the lane admits.
+    suffix = f".{list(keys['classes'])[-1]}" if "classes" in keys else ""
     for row in rows:
-        direct = [f"{name}.hov" if is_restricted else name for name in row["managed_on_ramp"]]
+        direct = [name + suffix for name in row["managed_on_ramp"]]
         demand |= dict.fromkeys(row["on_ramp"] + direct, _RAMP_FLOW)
         exits |= dict.fromkeys(row["off_ramp"] + row["managed_off_ramp"], _EXIT_SHARE)
         flow += _RAMP_FLOW * len(row["on_ramp"] + direct)
@@ -145,11 +187,12 @@ def _placeholders(rows: list[Row], is_restricted: bool) -> dict[str, list[Row]]:
         flow *= 1 - _EXIT_SHARE * len(row["off_ramp"])
     scale = min(1, _HEAVIEST_LOAD / load)
     demand = {name: 10 * floor(amount * scale / 10) for name, amount in demand.items()}
-    return {
+    tables = {
         key: [{"time": hour, **values, "notes": PLACEHOLDER} for hour in _HOURS]
         for key, values in (("demand", demand), ("exits", exits))
         if values
     }
+    return tables | placeholder_keys(demand, exits)
 
 
 def _simplified(points: Points) -> Points:

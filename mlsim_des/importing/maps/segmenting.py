@@ -54,7 +54,7 @@ def cut_up(pieces: list[Piece], junctions: list[Junction], usual_speed: float) -
     marks = [Cut(j.position, [j]) for j in junctions] + [Cut(at) for at in lane_ends]
     cuts = _pooled(sorted(marks, key=lambda cut: round(cut.position)), start, end, shortest)
     for keys in (
-        ("lanes", "managed_lanes", "is_apart"),
+        ("lanes", "managed_lanes", "is_apart", "one_way"),
         ("capacity", "managed_capacity", "speed", "managed_speed"),
     ):
         for at, before, after in changes:
@@ -115,7 +115,7 @@ def _form(section: Section) -> tuple[object, ...]:
     """What the scenario will hold of a section."""
     general = section.lanes, section.speed, section.capacity
     managed = section.managed_lanes, section.managed_speed, section.managed_capacity
-    return *general, *managed, section.is_apart
+    return *general, *managed, section.is_apart, section.one_way
 
 
 def _commonest(pieces: list[Piece]) -> Section:

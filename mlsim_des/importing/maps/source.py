@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import accumulate
@@ -156,6 +157,14 @@ def _exits(trace: Trace, name: str) -> list[Junction]:
     raise ScenarioError(f"{road} has no exit {brief(name)}. Its exits are: {exits[:600]}.")
 
 
+def _exit_labels(trace: Trace) -> list[str]:
+    """What to call each off-ramp, so that `_exits` finds it. Ramps may share a number."""
+    inside = (j for j in trace.junctions if 1 < j.position < trace.freeway.metres - 1)
+    ramps = [junction for junction in inside if junction.leaves and junction.name]
+    numbers = Counter(ramp.number for ramp in ramps)
+    return [printable(r.number) if r.number and numbers[r.number] == 1 else r.name for r in ramps]
+
+
 class MapSource:
     """Lists a map's freeways, and drafts the scenario of one."""
 
@@ -177,11 +186,7 @@ class MapSource:
                 sum(p.end - p.start for p in trace.pieces if p.section.managed_lanes)
                 / UNITS[units].metres,
                 UNITS[units].length,
-                [
-                    printable(j.number) or j.name
-                    for j in trace.junctions
-                    if j.leaves and j.name and 1 < j.position < trace.freeway.metres - 1
-                ],
+                _exit_labels(trace),
             )
             for trace in map(self.tracer.trace, self.tracer.freeways)
         ]

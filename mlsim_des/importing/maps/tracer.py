@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 from typing import Any
 
+from mlsim_des.errors import ScenarioError
 from mlsim_des.importing.maps.carriageways import (
     Carriageway,
     ManagedLanes,
@@ -13,7 +14,7 @@ from mlsim_des.importing.maps.carriageways import (
     mainline,
 )
 from mlsim_des.importing.maps.freeways import Freeway, find_freeways, find_strokes
-from mlsim_des.importing.maps.graph import Centreline, Edge, Policy, RoadMap
+from mlsim_des.importing.maps.graph import Centreline, Edge, Policy, RoadMap, Separation
 from mlsim_des.importing.maps.junctions import Junction, find_junctions
 
 _LONGEST_UNTAGGED = 700
@@ -30,11 +31,20 @@ class Section:
     managed_lanes: float = 0
     managed_speed: float | None = None
     managed_capacity: float | None = None
-    is_apart: bool = False
-    """A buffer or a barrier keeps the managed lane from the others."""
+    separation: Separation = "marking"
+    one_way: str = ""
+    price: float = 0
+    """The managed lane's toll for each metre."""
     policy: Policy = field(default_factory=Policy)
     guesses: tuple[str, ...] = ()
     unread: tuple[str, ...] = ()
+    unused: tuple[tuple[str, str], ...] = ()
+    fault: ScenarioError | None = None
+
+    @property
+    def is_apart(self) -> bool:
+        """A buffer or a barrier keeps the managed lane from the others."""
+        return self.separation != "marking"
 
 
 @dataclass
@@ -140,15 +150,24 @@ def _section(general: list[Span], managed: list[Span]) -> Section:
     tags, every = general[0].edge.tags, [span.edge.tags for span in general]
     marked = sum(one.managed_lanes for one in every)
     lanes = max(1, sum(span.edge.width for span in general) - marked) if tags.lanes else 0
-    unread = {words for span in general + managed for words in span.edge.tags.unread}
+    here = [span.edge.tags for span in general + managed]
+    unread = {words for one in here for words in one.unread}
     if tags.is_closed:
         unread.add("the map's mark that the road is closed to cars")
     if tags.managed:
         unread.add("a restriction or a reversal of the whole road")
     if tags.policy.toll and not marked:
         unread.add("a toll on all lanes")
-    guesses = ["parallel"] if len(general) > 1 else []
-    section = Section(lanes, tags.speed, tags.capacity, unread=tuple(sorted(unread)))
+    guesses = sorted({kind for one in here for kind in one.guesses})
+    guesses += ["parallel"] if len(general) > 1 else []
+    section = Section(
+        lanes,
+        tags.speed,
+        tags.capacity,
+        unread=tuple(sorted(unread)),
+        unused=tuple(sorted({pair for one in here for pair in one.unused})),
+        fault=next((one.fault for one in here if one.fault), None),
+    )
     if managed:
         lane = managed[0].edge.tags
         guesses += [] if lane.lanes else ["managed_lanes"]
@@ -157,12 +176,21 @@ def _section(general: list[Span], managed: list[Span]) -> Section:
             managed_lanes=(lane.lanes or 1) + marked,
             managed_speed=lane.speed,
             managed_capacity=lane.capacity,
-            is_apart=True,
+            separation="barrier",
+            price=lane.price * managed[0].edge.metres / (managed[0].end - managed[0].start),
             policy=lane.policy,
         )
     elif marked:
         lane = next(one for one in every if one.managed_lanes)
-        section = replace(section, managed_lanes=marked, is_apart=lane.buffer, policy=lane.policy)
+        section = replace(
+            section,
+            managed_lanes=marked,
+            managed_speed=lane.managed_speed,
+            separation=lane.separation,
+            one_way=lane.one_way,
+            price=lane.price,
+            policy=lane.policy,
+        )
     return replace(section, guesses=tuple(guesses))
 
 

@@ -14,9 +14,18 @@ from mlsim_des.importing.opt.road import Lanes, OptLink
 from mlsim_des.importing.opt.traffic import EXIT_FLOW_TYPES
 from mlsim_des.io.times import DAY, format_clock, format_duration
 from mlsim_des.scenario.schema.units import UNITS
+from mlsim_des.text.words import listed
 
-_METERS, _POLICY = ("rm_open", "rm_closed", "rm_fixed_rate", "rm_alinea"), "lg_restrict"
+_METERS = ("rm_open", "rm_closed", "rm_fixed_rate", "rm_alinea")
+_POLICIES = ("lg_restrict", "lg_toll")
+_PARAMETERS = {
+    *("rate_vphpl", "min_rate_vphpl", "max_rate_vphpl", "queue_control", "override_threshold"),
+    *("free_comms", "tolled_comms", "disallowed_comms"),
+    *("vplph_to_cents_table", "qos_speed_threshold_kph", "toll_coef"),
+}
+"""Those that are used, or have a note of their own."""
 _LANE_GROUP = re.compile(r"(\d+)(?:\((\d{1,3})#(\d{1,3})\))?")
+_LOST_CONTROLS = "Some of the OPT project's meters or lane rules are left out."
 _FULL_RAMP = 0.2
 """The share of a ramp's storage at which the queue override acts, where a project gives none."""
 
@@ -48,10 +57,14 @@ class Controls:
             targets = [target for key in ids for target in actuators[key].all("actuator_target")]
             entries = control.all("schedule/entry") if control.all("schedule") else [control]
             for entry in sorted(entries, key=lambda entry: entry.number("start_time", 0)):
-                if entry.text("type") not in (*_METERS, _POLICY):
-                    self._leave_out(f"A controller of the type {brief(entry.text('type'))}.")
+                kind = entry.text("type")
+                if kind not in _METERS + _POLICIES:
+                    self._leave_out(f"A controller of the type {brief(kind)}.")
+                    draft.warn(_LOST_CONTROLS)
+                elif unused := sorted(entry.parameters().attributes.keys() - _PARAMETERS):
+                    self._leave_out(f"Parameters of {kind}: {listed(map(brief, unused))}.")
                 for link, group in (pair for target in targets for pair in self._groups(target)):
-                    self.schedules[link, group, entry.text("type") == _POLICY].append(entry)
+                    self.schedules[link, group, kind in _POLICIES].append(entry)
 
     def _leave_out(self, note: str) -> None:
         self.draft.left_out += [] if note in self.draft.left_out else [note]
@@ -95,10 +108,12 @@ class Controls:
             for other in (link, *link.off_ramps):
                 if any(self.schedules.get((other, group, False)) for group in ("gp", "managed")):
                     self._leave_out(f"A meter on {other.label}, which is not an on-ramp.")
+                    self.draft.warn(_LOST_CONTROLS)
             for other in (link, *link.on_ramps, *link.off_ramps):
                 groups = ("gp", "managed") if other in link.off_ramps else ("gp",)
                 if any(self.schedules.get((other, group, True)) for group in groups):
                     self._leave_out(f"The restriction of vehicle types on {other.label}.")
+                    self.draft.warn(_LOST_CONTROLS)
         labels = [f"{keys['ramp']} meter" if "ramp" in keys else "toll" for keys in controllers]
         counts, names = Counter(labels), Names()
         for label, keys in zip(labels, controllers, strict=True):
@@ -210,12 +225,19 @@ class Controls:
         if not entry:
             return Rule(tuple(self.classes.values()))
         given = entry.parameters()
-        banned, tolled = (
-            re.findall(r"\d+", given.text(f"{key}_comms", "")) for key in ("disallowed", "tolled")
+        banned, tolled, exempt = (
+            re.findall(r"\d+", given.text(f"{key}_comms", ""))
+            for key in ("disallowed", "tolled", "free")
         )
+        if "tolled_comms" not in given.attributes:  # older projects toll all whom they do not name
+            tolled = list(self.classes)
+        tolled = [key for key in tolled if key not in banned + exempt]
         table = [float(n) for n in re.findall(r"\d+\.?\d*", given.text("vplph_to_cents_table", ""))]
         prices = dict(sorted(zip(table[::2], table[1::2], strict=False)))
-        tolled = tolled if any(prices.values()) else []
+        if tolled and not any(prices.values()):
+            if "tolled_comms" in given.attributes:
+                self._guess("Where OPT's table has no price above 0, the tolled classes ride free.")
+            tolled = []
         free = tuple(name for key, name in self.classes.items() if key not in banned + tolled)
         if not (paying := [name for key, name in self.classes.items() if key in tolled]):
             return Rule(free)

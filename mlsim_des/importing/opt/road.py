@@ -7,6 +7,14 @@ from typing import NamedTuple
 from mlsim_des.importing.draft import Names, printable
 from mlsim_des.importing.opt.elements import Element
 
+_READ = {
+    *("id", "name", "road_type", "start_node_id", "end_node_id", "length", "is_inner"),
+    *("full_lanes", "roadparam", "roadgeom", "side", "lanes", "isopen"),
+    *("managed_lanes", "managed_lanes_barrier", "aux_lanes"),
+}
+"""The attributes of a link, of its added lanes, and of the record that names it."""
+_LONGEST_LINK = 160_000
+
 
 class Lanes(NamedTuple):
     """A group of lanes, with its diagram per lane, in km."""
@@ -38,6 +46,8 @@ class OptLink:
     is_inner: bool
     on_ramps: list["OptLink"] = field(default_factory=list)
     off_ramps: list["OptLink"] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
+    """The names of its attributes that were not read."""
     label: str = ""
     """What the scenario calls it: a segment's id, or a ramp's name."""
 
@@ -88,8 +98,19 @@ def read_links(scenario: Element) -> dict[str, OptLink]:
             has_barrier=sides.get("in", link).text("isopen", "") == "false"
             or extra.text("managed_lanes_barrier", "") == "true",
             is_inner=extra.text("is_inner", "") == "true",
+            unused=[name for part in (link, extra, *added) for name in _unused(part)],
         )
+        if links[key].metres > _LONGEST_LINK:
+            raise link.error(
+                f"is {links[key].metres / 1000:,.0f} km long, which cannot be true. Its length is "
+                "likely not in metres"
+            )
     return links
+
+
+def _unused(element: Element) -> list[str]:
+    names = [name for name, value in element.attributes.items() if value != "false"]
+    return [name for name in names if name not in _READ] + [c.tag for c in element.children]
 
 
 def _together(one: Lanes, other: Lanes) -> Lanes:

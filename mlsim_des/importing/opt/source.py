@@ -83,6 +83,7 @@ class OptSource:
             },
             guesses=["OPT has no occupancies, so each vehicle carries one person."],
         )
+        draft.warn("OPT has no occupancies, so the import counted one person in each vehicle.")
         traffic = Traffic(scenario, links, road)
         controls = Controls(scenario, links, traffic.classes, draft)
         direct = {
@@ -100,9 +101,11 @@ class OptSource:
         ramps = ("freeway", "onramp", "offramp")
         if others := [link.name or link.id for link in links.values() if link.kind not in ramps]:
             draft.left_out.append(f"Connectors between freeways: {listed(others)}.")
+            draft.warn("Traffic that comes from the OPT project's other freeways is left out.")
         for event in scenario.all("scenario/events/event"):
             name, at = event.text("name", "") or event.text("type"), event.number("timestamp", 0)
             draft.left_out.append(f"The event {brief(name)} at {format_clock(at)}.")
+            draft.warn("The OPT project's events, such as lane closures, are left out.")
         return draft
 
 
@@ -151,6 +154,9 @@ def _add_road(draft: Draft, road: list[OptLink], direct: set[OptLink]) -> None:
             "The ramps' lengths and speeds. An on-ramp is a queue, and an off-ramp stores nothing. "
             f"Each has its whole capacity, as lanes of {usual[0][0]:g} veh/h."
         )
+    for name in sorted({name for link in road + ramps for name in link.unused}):
+        labels = [link.label for link in road + ramps if name in link.unused]
+        draft.left_out.append(f"Not used: {printable(name)}, on {listed(labels)}.")
     if wider := [link.label for link in road if link.has_auxiliary]:
         draft.guesses.append(f"Auxiliary lanes count as GP lanes, in {listed(wider)}.")
     if inner := [ramp.label for ramp in ramps if ramp.is_inner and ramp not in direct]:

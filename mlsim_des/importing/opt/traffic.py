@@ -13,6 +13,8 @@ from mlsim_des.limits import CLASSES, SCENARIO_TABLE_CELLS
 from mlsim_des.text.words import listed
 
 EXIT_FLOW_TYPES = ("linkflow", "frflow")
+_SWITCHED_OFF = 100_000
+"""The start that OPT gives to an off-ramp's flows while its splits are in use."""
 
 
 class Steps:
@@ -20,10 +22,9 @@ class Steps:
 
     def __init__(self, values: Element, timing: Element) -> None:
         self.values = values.numbers() or [0.0]
-        timing = values if "dt" in values.attributes else timing
-        start, step = timing.number("start_time", 0), 0.0
+        start, step = values.number("start_time", timing.number("start_time", 0)), 0.0
         if len(self.values) > 1:
-            step = timing.positive("dt")
+            step = (values if "dt" in values.attributes else timing).positive("dt")
         self.times = [round(start + index * step) for index in range(len(self.values))]
 
     def at(self, seconds: float) -> float:
@@ -62,12 +63,17 @@ class Traffic:
         self, control: Element, actuators: dict[str, Element], links: dict[str, OptLink]
     ) -> None:
         for targets in control.all("target_actuators"):
-            for target in targets.refers_to("ids", actuators).all("actuator_target"):
-                name = target.refers_to("commids", self.classes)
+            actuator = targets.refers_to("ids", actuators)
+            for target in actuator.all("actuator_target"):
+                if "comm" in actuator.parameters().attributes:  # as older projects have it
+                    name = actuator.parameters().refers_to("comm", self.classes)
+                else:
+                    name = target.refers_to("commids", self.classes)
                 for group in control.all("profiles"):
                     for profile in group.all("profile"):
                         steps = Steps(profile, group if "dt" in group.attributes else control)
-                        self.exit_flows[profile.refers_to("id", links), name] = steps
+                        if steps.times[0] != _SWITCHED_OFF:
+                            self.exit_flows[profile.refers_to("id", links), name] = steps
 
     def add_to(
         self, draft: Draft, run: tuple[int, int], admitted: Callable[[OptLink, float], float]
@@ -112,6 +118,7 @@ class Traffic:
             )
         if inner := [link.label for link in self.road[1:] if self.users_of(link)]:
             draft.left_out.append(f"Demand that enters on the freeway itself, in {listed(inner)}.")
+            draft.warn("Traffic that the OPT project adds along the freeway itself is left out.")
 
     def users_of(self, link: OptLink) -> set[str]:
         """The classes that have demand on a link."""
@@ -165,8 +172,9 @@ class Traffic:
                 left = 1.0
                 for ramp in sorted(link.off_ramps, key=lambda r: (r, name) in self.exit_flows):
                     share = _at(self.splits, ramp, name, time)
-                    if (ramp, name) in self.exit_flows:
-                        share = _at(self.exit_flows, ramp, name, time) / max(flows[name], 1e-9)
+                    counted = self.exit_flows.get((ramp, name))
+                    if counted and counted.times[0] <= time:
+                        share = counted.at(time) / max(flows[name], 1e-9)
                     row[f"{ramp.label}.{name}"] = share = floor(min(share, left) * 1e6 + 1e-3) / 1e6
                     left = max(left - share, 0)
                 flows[name] *= left

@@ -1,9 +1,10 @@
 """Reads the freeways of an OpenStreetMap file."""
 
 import re
+import zlib
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
@@ -11,19 +12,29 @@ from typing import Any
 import numpy as np
 
 from mlsim_des.errors import ScenarioError, missing_extra
-from mlsim_des.importing.maps.graph import COMPASS, Edge, NodeId, RoadMap
+from mlsim_des.importing.maps.graph import COMPASS, Edge, NodeId, RoadMap, Tags
 from mlsim_des.importing.osm.tags import directions, kind_of, read_tags
+from mlsim_des.importing.packed import check_unpacked_size
 from mlsim_des.limits import MAP_BYTES, MAP_LINKS
+from mlsim_des.scenario.schema.coordinates import metres_along
 
 try:
     import osmium
 except ImportError:
     raise missing_extra("reading OpenStreetMap files", "maps") from None
 
+_DAMAGE = (RuntimeError, ValueError, IndexError, OSError, EOFError, zlib.error)
 ATTRIBUTION = "Map data © OpenStreetMap contributors, under the Open Database License (ODbL)."
 _FREEWAYS = ("motorway", "motorway_link", "trunk", "trunk_link")
 _STREETS = ("trunk", "primary", "secondary", "tertiary", "unclassified")
 _LINKS = ("primary_link", "secondary_link", "tertiary_link")
+_STOPS = (
+    *(("barrier", value) for value in ("toll_booth", "border_control", "gate", "lift_gate")),
+    *(("highway", value) for value in ("toll_gantry", "traffic_signals")),
+)
+"""The tags of nodes at which traffic pays or may have to stop."""
+_LONGEST_STEP = 100_000
+"""Metres from one node of a way to the next."""
 
 
 @dataclass
@@ -38,10 +49,11 @@ def read_osm(path: Path, form: str) -> RoadMap:
     """`form` is osmium's name for the file's format."""
     MAP_BYTES.check(path.stat().st_size, where=str(path))
     try:
+        check_unpacked_size(path, form)
         return _Reader(path, form).read()
     except ScenarioError:
         raise
-    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+    except (*_DAMAGE, osmium.InvalidLocationError) as error:
         raise ScenarioError(
             f"this OpenStreetMap file is damaged or cut short ({str(error)[:120]}). "
             "Download or export it again.",
@@ -59,6 +71,7 @@ class _Reader:
         self.places: dict[int, tuple[float, float]] = {}
         self.exits: dict[NodeId, tuple[str, str]] = {}
         self.streets: dict[NodeId, str] = {}
+        self.stops: dict[int, tuple[str, str]] = {}
 
     def read(self) -> RoadMap:
         self._read_freeways()
@@ -75,15 +88,15 @@ class _Reader:
         self._read_exits(locator)
         self._read_streets(locator, {node for way in freeways for node in way.nodes})
         self._place_nodes(store)
-        edges = list(self._edges())
+        # In the United States, a map without speed limits still shows itself by its route numbers.
+        signs = (f"{way.tags.get('maxspeed')} {way.tags.get('ref')}" for way in freeways)
+        units = "us" if any(re.search(r"mph| (I|US) H?\d", sign) for sign in signs) else "metric"
+        edges = list(self._edges(units))
         if not any(edge.tags.kind == "freeway" for edge in edges):
             raise ScenarioError(
                 "this map has its freeways' ways, but not their nodes. Export it again with both.",
                 where=str(self.path),
             )
-        # In the United States, a map without speed limits still shows itself by its route numbers.
-        signs = (f"{way.tags.get('maxspeed')} {way.tags.get('ref')}" for way in freeways)
-        units = "us" if any(re.search(r"mph| (I|US) H?\d", sign) for sign in signs) else "metric"
         return RoadMap(edges, units, ATTRIBUTION, exits=self.exits, streets=self.streets)
 
     def _objects(self, entities: Any, *filters: Any) -> Iterator[Any]:
@@ -117,10 +130,14 @@ class _Reader:
                 self.signed[member.ref] = found[0] if agreed else ""
 
     def _read_exits(self, locator: Any) -> None:
-        wanted = osmium.filter.TagFilter(("highway", "motorway_junction"))
+        wanted = osmium.filter.TagFilter(("highway", "motorway_junction"), *_STOPS)
         for node in self._objects(osmium.osm.NODE, locator, wanted):
-            number, *signs = (node.tags.get(key, "") for key in ("ref", "exit_to", "name"))
-            self.exits[node.id] = (number, signs[0] or signs[1])
+            if node.tags.get("highway") == "motorway_junction":
+                number, *signs = (node.tags.get(key, "") for key in ("ref", "exit_to", "name"))
+                self.exits[node.id] = (number, signs[0] or signs[1])
+            for key, value in _STOPS:
+                if node.tags.get(key) == value:
+                    self.stops[node.id] = (key, value)
 
     def _read_streets(self, locator: Any, on_freeways: set[int]) -> None:
         """Streets name the ramps that they meet. One that meets a freeway is a ramp itself."""
@@ -150,12 +167,12 @@ class _Reader:
                 if found.id < 0 and found.location.valid():
                     self.places[found.id] = (found.lon, found.lat)
 
-    def _edges(self) -> Iterator[Edge]:
+    def _edges(self, units: str) -> Iterator[Edge]:
         uses = Counter(node for way in self.ways.values() for node in way.nodes)
         for number, way in self.ways.items():
             for direction in directions(way.tags):
                 signed = self.signed.get(number, "") if len(directions(way.tags)) == 1 else ""
-                tags = read_tags(way.tags, direction, signed)
+                tags = read_tags(way.tags, direction, signed, units)
                 nodes = [node for node, _ in groupby(way.nodes)]
                 nodes = nodes if direction == "forward" else nodes[::-1]
                 for is_placed, group in groupby(nodes, self.places.__contains__):
@@ -166,5 +183,20 @@ class _Reader:
                         if index in (0, len(run) - 1) or uses[node] > 1 or node in self.streets
                     ]
                     for first, last in pairwise(cuts):
-                        points = np.array([self.places[node] for node in run[first : last + 1]])
-                        yield Edge(run[first], run[last], points, tags)
+                        yield self._edge(number, run[first : last + 1], tags)
+
+    def _edge(self, way: int, nodes: list[int], tags: Tags) -> Edge:
+        points = np.array([self.places[node] for node in nodes])
+        if stops := [self.stops[node] for node in nodes[1:] if node in self.stops]:
+            tags = replace(tags, unused=(*tags.unused, *stops))
+        edge = Edge(nodes[0], nodes[-1], points, tags)
+        if (
+            edge.metres > _LONGEST_STEP
+            and (step := np.diff(metres_along(points)).max()) > _LONGEST_STEP
+        ):
+            problem = (
+                f"two nodes that follow each other are {step / 1000:,.0f} km apart, so one of them "
+                "is likely misplaced. Correct its lat and lon, or export the map again."
+            )
+            edge.tags = replace(tags, fault=ScenarioError(problem, where=f"{self.path}, way {way}"))
+        return edge

@@ -1,26 +1,52 @@
-"""What the tags of an OpenStreetMap way mean for its traffic."""
+"""What the tags of an OpenStreetMap way mean for its traffic, and which of them go unused."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 
 from mlsim_des.importing.maps.graph import Kind, Policy, Tags
+from mlsim_des.importing.maps.lanes import MANAGED_WORDS, Lane, Line, with_lanes
+from mlsim_des.importing.osm.access import (
+    ALLOWED,
+    BARRED,
+    BUSES,
+    CARS,
+    KEYS,
+    RESERVED,
+    Access,
+    split_lanes,
+)
+from mlsim_des.importing.osm.conditions import clauses
 from mlsim_des.scenario.schema.units import UNITS
 
-MANAGED_WORDS = re.compile(
-    r"\b(hov|carpool|texpress|express ?lanes?|(hot|toll|managed|reversible) lanes?)\b"
-    r"|\d express\b",
-    re.IGNORECASE,
+_BEARS_ON_TRAFFIC = re.compile(
+    r"lane|hov|occupan|toll|charge|fee\b|payment|access\b|conditional|speed|oneway|change|hour"
+    r"|overtaking|shoulder|busway|barrier|incline|width|construction|maxweight|day_o|date_o"
+    r"|(^|:)(hgv|goods|bus|coach|psv|taxi|trailer|caravan|motor(car|cycle|_vehicle)|vehicle)(:|$)"
 )
-_BARRED = frozenset({"no", "private", "official", "emergency"})
-_CARS = ("motorcar", "motor_vehicle", "vehicle", "access")
-_HOV_ONLY = frozenset({"designated", "only"})
-_WINDOW = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) ?- ?([01]?\d|2[0-4]):([0-5]\d)")
-_UNREAD = {
-    "lanes:conditional": "a number of lanes that changes with the time of day",
-    "maxspeed:conditional": "a speed limit that changes with the time of day or the weather",
-    "access:conditional": "hours of access",
-    "oneway:conditional": "the hours in which a reversible road runs each way",
+_ABOUT_THE_MAP = re.compile(
+    r"(source|tiger|check_date|fixme)\b|.*national_network|.*:(type|source)$"
+)
+_CHANGES_NOTHING = frozenset({"yes", "designated", "permissive"})
+_OTHER_VEHICLES = ("hgv", "goods", "bus", "coach", "psv", "taxi", "motorcycle")
+_KNOWN_VALUES = ALLOWED | BARRED | RESERVED | {"", "none"}
+_COUNTED_LISTS = (*KEYS, "turn", "destination", "destination:ref", "change", "maxspeed", "hgv")
+_LINES: dict[str, tuple[Line, Line]] = {
+    "yes": ("broken", "broken"),
+    "no": ("solid", "solid"),
+    "not_left": ("solid", "broken"),
+    "only_right": ("solid", "broken"),
+    "not_right": ("broken", "solid"),
+    "only_left": ("broken", "solid"),
 }
+_NO_LIMIT = 120
+"""Km/h. The free speed that is taken where there is no speed limit."""
+_NATIONAL_LIMITS = {"de": "none", "gb": "70 mph", "uk": "70 mph"}
+_NATIONAL_LIMITS |= dict.fromkeys(("at", "cz", "dk", "fr", "hu", "it", "ro", "sk"), "130")
+_NATIONAL_LIMITS |= dict.fromkeys(("be", "ch", "es", "pt"), "120")
+_WIDE = 4
+"""Lanes. So wide a road is not all for carpools, unless it bars other cars in so many words."""
 
 
 def kind_of(tags: Mapping[str, str]) -> Kind:
@@ -28,12 +54,6 @@ def kind_of(tags: Mapping[str, str]) -> Kind:
     if highway == "motorway" or (highway == "trunk" and tags.get("motorroad") == "yes"):
         return "freeway"
     return "ramp" if highway.endswith("_link") else "street"
-
-
-def _is_closed(tags: Mapping[str, str]) -> bool:
-    access = next((tags[key] for key in _CARS if key in tags), "yes")
-    at_times = any(f"{key}:conditional" in tags for key in (*_CARS, "hov", "oneway"))
-    return access in _BARRED and tags.get("hov", "no") == "no" and not at_times
 
 
 def directions(tags: Mapping[str, str]) -> tuple[str, ...]:
@@ -49,88 +69,238 @@ def _is_reversible(tags: Mapping[str, str]) -> bool:
     return tags.get("oneway") in ("reversible", "alternating") or "oneway:conditional" in tags
 
 
-def read_tags(way: Mapping[str, str], direction: str, signed: str = "") -> Tags:
-    """The tags of one direction of a way."""
-    tags = dict(way)
-    if len(directions(way)) == 2 and not _is_reversible(way) and (both := _count(way.get("lanes"))):
-        tags["lanes"] = str(max(1, both // 2))
-    tags |= {k.replace(f":{direction}", ""): v for k, v in way.items() if f":{direction}" in k}
-    unread = [words for key, words in _UNREAD.items() if key in tags]
-
-    marked = _by_lane(tags, "hov", _HOV_ONLY)
-    tolled = _by_lane(tags, "toll", frozenset({"yes"}))
-    barred = next(filter(None, (_by_lane(tags, key, _BARRED) for key in _CARS)), set())
-    listed = (value.count("|") + 1 for key, value in tags.items() if key.endswith(":lanes"))
-    lanes = _count(tags.get("lanes")) or max((count for count in listed if count > 1), default=0)
-    if lanes and 0 < len(barred - marked - tolled) < lanes:
-        lanes -= len(barred - marked - tolled)
-        unread.append("lanes that are closed to cars, such as bus lanes")
-    counted = _count(tags.get("lanes:hov") or tags.get("hov:lanes")) or tags.get("hov") == "lane"
-    # On a wide road, mappers mean by this that it has a carpool lane.
-    is_wide = lanes >= 4 and tags.get("hov") == "designated" and not _is_reversible(tags)
-    if is_wide and not any(tags.get(key) == "no" for key in _CARS):
-        del tags["hov"]
-        counted = counted or not marked
-        unread.append("the mark that all lanes are for carpools, which is taken to mean one")
-    managed_lanes = len(marked | (tolled if len(tolled) < lanes else set())) or int(counted)
-
-    conditions = " ".join(v for k, v in tags.items() if k.startswith("hov") and "conditional" in k)
-    windows = [(f"{a:0>2}:{b}", f"{c:0>2}:{d}") for a, b, c, d in _WINDOW.findall(conditions)]
-    words = " ; ".join(tags.get(key, "") for key in ("name", "ref", "description"))
-    all_hov = (
-        tags.get("hov") in _HOV_ONLY
-        or tags.get("hov:conditional", "").startswith("designated")
-        or (tags.get("hov") == "yes" and any(tags.get(key) == "no" for key in _CARS))
-        or 0 < lanes <= managed_lanes
-    )
-    refs = re.sub(r" (Local|Express|Collector)\b[^;]*", "", tags.get("ref", "")).split(";")
-    crossing = tags.get("change:lanes", "").split("|")
-    return Tags(
-        kind=kind_of(tags),
-        is_closed=_is_closed(tags),
+def read_tags(way: Mapping[str, str], direction: str, signed: str, units: str) -> Tags:
+    """The tags of one direction of a way. `units` are those of the map's other speeds."""
+    own = _one_direction(way, direction)
+    words = " ; ".join(own.get(key, "") for key in ("name", "ref", "description"))
+    refs = re.sub(r" (Local|Express|Collector)\b[^;]*", "", own.get("ref", "")).split(";")
+    signs = (own.get(f"destination{key}") for key in (":street", ":ref", ""))
+    about_traffic = tuple(sorted(item for item in own.items() if _bears_on_traffic(*item)))
+    tags = _traffic(about_traffic, _is_reversible(way), units)
+    is_named_hov = bool(re.search(r"\b(HOV|[Cc]arpool)\b", words))
+    return replace(
+        tags,
+        kind=kind_of(way),
         refs=tuple(sorted({ref.strip() for ref in refs} - {""})),
-        name=tags.get("name", ""),
+        name=own.get("name", ""),
         direction=signed,
-        lanes=lanes or None,
-        managed_lanes=0 if all_hov else managed_lanes,
-        buffer=any(crossing[i] in ("no", "not_right") for i in marked if i < len(crossing) - 1),
-        managed=all_hov or _is_reversible(tags) or bool(MANAGED_WORDS.search(words)),
-        policy=Policy(
-            hov=bool(all_hov or marked or counted or re.search(r"\b(HOV|[Cc]arpool)\b", words)),
-            toll=bool(tolled) or (tags.get("toll") == "yes" and (all_hov or not managed_lanes)),
-            reversible=_is_reversible(tags),
-            hours=tuple(f"{start}-{end}" for start, end in windows if start != end),
-        ),
-        speed=_speed(tags.get("maxspeed", "")),
-        exit_number=tags.get("junction:ref", ""),
-        destination=next(
-            filter(None, (tags.get(f"destination{key}") for key in (":street", ":ref", ""))), ""
-        ),
-        unread=tuple(unread),
+        managed=tags.managed or bool(MANAGED_WORDS.search(words)),
+        policy=replace(tags.policy, hov=tags.policy.hov or is_named_hov),
+        exit_number=own.get("junction:ref", ""),
+        destination=next(filter(None, signs), ""),
     )
 
 
-def _by_lane(tags: Mapping[str, str], key: str, values: frozenset[str]) -> set[int]:
-    """The lanes, from the left, that have one of these values always or at some hours."""
-    clauses = [tags.get(f"{key}:lanes", "")]
-    if key not in _CARS:
-        clauses += re.sub(r"\(.*?\)", "", tags.get(f"{key}:lanes:conditional", "")).split(";")
-    return {
-        lane
-        for clause in clauses
-        for lane, value in enumerate(clause.partition("@")[0].split("|"))
-        if value.strip() in values
-    }
+def _bears_on_traffic(key: str, value: str) -> bool:
+    if key == "oneway" or (key in _OTHER_VEHICLES and value in _CHANGES_NOTHING):
+        return False
+    is_of_lanes = key.endswith(":lanes") or not _ABOUT_THE_MAP.match(key.lower())
+    return is_of_lanes and bool(_BEARS_ON_TRAFFIC.search(key.lower()))
+
+
+def _one_direction(way: Mapping[str, str], direction: str) -> dict[str, str]:
+    """The tags that hold in this direction, each in one spelling and without its direction."""
+    other = "backward" if direction == "forward" else "forward"
+    is_two_way = len(directions(way)) == 2
+    tags, directed = {}, {}
+    for key, value in way.items():
+        parts = key.replace(":conditional:lanes", ":lanes:conditional").split(":")
+        if parts[0] == "access" and parts[1:2] and parts[1] in KEYS:
+            del parts[0]
+        if direction in parts:
+            directed[":".join(part for part in parts if part != direction)] = value
+        elif not (other in parts and is_two_way):
+            tags[":".join(parts)] = value
+    total = _count(way.get("lanes")) - _count(way.get("lanes:both_ways"))
+    opposite = _count(way.get(f"lanes:{other}"))
+    if total > opposite > 0:
+        tags["lanes"] = str(total - opposite)
+    elif total > 0 and is_two_way and not _is_reversible(way):
+        tags["lanes"] = str(max(1, total // 2))
+    return tags | directed
+
+
+@lru_cache(10_000)
+def _traffic(items: tuple[tuple[str, str], ...], is_reversible: bool, units: str) -> Tags:
+    """Most ways of a map share these tags with many others."""
+    return _Way(dict(items), is_reversible, units).read()
+
+
+class _Way:
+    """Reads the tags that bear on traffic, and keeps account of those that it has not used."""
+
+    def __init__(self, tags: dict[str, str], is_reversible: bool, units: str) -> None:
+        self.tags, self.is_reversible, self.units = tags, is_reversible, units
+        self.unused = dict(tags)
+        self.unread: list[str] = []
+        self.guesses: list[str] = []
+        self.cycle_lanes = {
+            lane
+            for key, mark in (("bicycle:lanes", "designated"), ("cycleway:lanes", "lane"))
+            for lane, value in enumerate(split_lanes(self._use(key)))
+            if value == mark
+        }
+        self.stated = _count(tags.get("lanes"))
+        if tags.get("lanes", "").strip() == str(self.stated):
+            self._use("lanes")
+
+    def _use(self, key: str) -> str:
+        self.unused.pop(key, None)
+        return self.tags.get(key, "")
+
+    def read(self) -> Tags:
+        self._account_for_access()
+        listed = self._listed_lanes()
+        width = max(listed, self.stated + len(self.cycle_lanes))
+        self._list_counted_lanes(width)
+        lanes = self._lanes(max(width, self._listed_lanes(), 1))
+        count = self.stated or (len(lanes) if listed > 1 else None)
+        if 1 < listed < self.stated:
+            self.unread.append("a list of lanes that is shorter than their stated number")
+        tags = Tags(
+            "freeway",
+            lanes=count,
+            managed=self.is_reversible,
+            policy=Policy(reversible=self.is_reversible),
+            unread=tuple(self.unread),
+            guesses=tuple(self.guesses),
+        )
+        tags = with_lanes(tags, lanes)
+        if not (tags.policy.hov or tags.policy.toll):  # there is no lane for these to act on
+            keys = ("hov:minimum", "toll:hov")
+            self.unused |= {k: v for k, v in self.tags.items() if k.startswith(keys)}
+        may_open = self.is_reversible or any(f"{key}:conditional" in self.unused for key in CARS)
+        is_closed = tags.is_closed and not may_open
+        return replace(tags, is_closed=is_closed, unused=tuple(sorted(self.unused.items())))
+
+    def _account_for_access(self) -> None:
+        """A tag is used if all its values and conditions are understood."""
+        for key in KEYS:
+            known = {"", *"23456", "2+", "3+", "4+"} if key == "hov:minimum" else _KNOWN_VALUES
+            for form in (f"{key}:lanes",) if key in BUSES else (key, f"{key}:lanes"):
+                if known.issuperset(split_lanes(self.tags.get(form, ""))):
+                    self._use(form)
+                timed = clauses(self.tags.get(f"{form}:conditional", ""))
+                values = [value for clause in timed for value in split_lanes(clause.value)]
+                if known.issuperset(values) and all(clause.is_whole for clause in timed):
+                    self._use(f"{form}:conditional")
+
+    def _listed_lanes(self) -> int:
+        lists = [self.tags.get(f"{key}:lanes", "") for key in _COUNTED_LISTS]
+        for key in KEYS:
+            lists += [c.value for c in clauses(self.tags.get(f"{key}:lanes:conditional", ""))]
+        return min(max(len(split_lanes(text)) for text in lists), 30)
+
+    def _list_counted_lanes(self, width: int) -> None:
+        """Where a tag only counts the carpool or bus lanes, write the list that it stands for."""
+        tags = self.tags
+        if _count(tags.get("hov:lanes")):
+            self._use("hov:lanes")
+            tags["lanes:hov"] = tags.pop("hov:lanes")
+        if tags.get("hov") == "lane":
+            self._use("hov")
+            tags.setdefault("lanes:hov", "1")
+        if self._is_one_lane_of_many(width):
+            tags.pop("hov", None)
+            tags.setdefault("lanes:hov", "1")
+            self.unread.append("the mark that all lanes are for carpools, taken to mean one")
+        for key in ("busway", "busway:left", "busway:right"):
+            if tags.get(key) == "lane":
+                self._use(key)
+                tags.setdefault("lanes:bus", "1")
+
+        # The carpool lanes lie at the edge that has a solid line, and the bus lanes at the other.
+        lines = [_LINES.get(value, ("", "")) for value in split_lanes(tags.get("change:lanes", ""))]
+        is_right = len(lines) > 2 and "solid" not in (lines[0][1], lines[1][0])
+        self._list_count("hov", width, is_right)
+        access = Access(tags)
+        managed = access.carpool_lanes | access.toll_lanes
+        if not access.barred_lanes - managed - self.cycle_lanes:
+            for key in BUSES:
+                self._list_count(key, width, width - 1 not in managed)
+
+    def _is_one_lane_of_many(self, width: int) -> bool:
+        access = Access(self.tags)
+        marks = {access.hov.plain, *(clause.value for clause in access.hov.timed)}
+        bars = {key.general(start, 1) for key in access.cars for start, _ in access.day}
+        is_by_lane = any(access.hov.lists()) or access.barred_lanes
+        is_wide = width >= _WIDE and not self.is_reversible
+        return is_wide and bool(marks & RESERVED) and not (is_by_lane or bars & BARRED)
+
+    def _list_count(self, key: str, width: int, is_right: bool) -> None:
+        def as_list(count: int) -> str:
+            others = width - len(self.cycle_lanes) - count if width else 1
+            values = ["designated"] * count + [""] * others
+            values = values[::-1] if is_right else values
+            for lane in sorted(self.cycle_lanes):
+                values.insert(lane, "")
+            return "|".join(values)
+
+        count = _count(self.tags.get(f"lanes:{key}"))
+        same = BUSES if key in BUSES else (key,)
+        if marked := set().union(*(Access(self.tags).keys[k].marked(RESERVED) for k in same)):
+            if count == len(marked):
+                self._use(f"lanes:{key}")
+            return
+        if count:
+            self._use(f"lanes:{key}")
+            self.tags[f"{key}:lanes"] = as_list(count)
+        if timed := self.tags.get(f"lanes:{key}:conditional"):
+            if all(clause.is_whole and clause.value.isdigit() for clause in clauses(timed)):
+                self._use(f"lanes:{key}:conditional")
+            lists = re.sub(r"(?<![\d:])(\d)\s*@", lambda n: f"{as_list(int(n[1]))} @", timed)
+            self.tags[f"{key}:lanes:conditional"] = lists
+
+    def _lanes(self, width: int) -> list[Lane]:
+        access = Access(self.tags)
+        changes = self._by_lane("change", width)
+        limits = self._by_lane("maxspeed:motorcar", width)
+        limits = [a or b for a, b in zip(limits, self._by_lane("maxspeed", width), strict=True)]
+        lanes = []
+        for lane in range(width):
+            if lane in self.cycle_lanes and width > len(self.cycle_lanes):
+                continue
+            rules = {window: access.rule(lane, window[0]) for window in access.day}
+            left, right = _LINES.get(changes[lane], ("", ""))
+            speed = self._speed(limits[lane])
+            lanes.append(Lane(access.rule(lane, None), rules, left, right, speed))
+        return lanes
+
+    def _by_lane(self, key: str, width: int) -> list[str]:
+        """Each lane's own value, or else the way's."""
+        usual, own = self.tags.get(key, "").lower(), split_lanes(self.tags.get(f"{key}:lanes", ""))
+        understood = _LINES.get if key == "change" else _limit
+        for form, values in ((key, [usual]), (f"{key}:lanes", own)):
+            if all(understood(value) and ";" not in value for value in values if value):
+                self._use(form)
+        return [value or usual for value in (own + [""] * width)[:width]]
+
+    def _speed(self, text: str) -> float | None:
+        limit = _limit(text)
+        if limit == "none":
+            self.guesses.append("no_limit")
+            return _NO_LIMIT
+        if limit.endswith("mph"):
+            return float(limit.removesuffix("mph")) * UNITS["metric"].per_mile
+        if limit and self.units == "us" and "k" not in text:
+            self.guesses.append("bare_limit")
+        return float(limit) if limit else None
+
+
+def _limit(text: str) -> str:
+    """A speed limit as `none`, `65mph` or `100`. It is empty if the text gives none."""
+    country, _, kind = text.partition(":")
+    if kind == "motorway":
+        text = _NATIONAL_LIMITS.get(country, "")
+    if text in ("none", "unlimited"):
+        return "none"
+    found = re.fullmatch(r"\s*(\d{2,3}(?:\.\d+)?)\s*(?:(mph)|km/?h|kph)?\s*(;.*)?", text, re.ASCII)
+    if not found or not 10 <= float(found[1]) <= (125 if found[2] else 200):
+        return ""
+    return found[1] + (found[2] or "")
 
 
 def _count(text: str | None) -> int:
     """A number of lanes, or 0 for none that can be believed. Of `3;4`, the first."""
     found = re.fullmatch(r"\s*(\d\d?)(\.\d*|\s*;.*)?\s*", text or "", re.ASCII)
     return int(found[1]) if found and int(found[1]) <= 30 else 0
-
-
-def _speed(text: str) -> float | None:
-    found = re.match(r"\s*(\d{2,3}(?:\.\d+)?)(?!\d)\s*(mph)?", text, re.ASCII)
-    if not found or not 10 <= float(found[1]) <= 200:
-        return None
-    return float(found[1]) * (UNITS["metric"].per_mile if found[2] else 1)

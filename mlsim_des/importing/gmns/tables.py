@@ -1,0 +1,140 @@
+"""The tables of a GMNS network, with the standard's missing values."""
+
+from math import isnan
+from pathlib import Path
+
+from mlsim_des.errors import ScenarioError
+from mlsim_des.io.tables import Table, read_table
+
+_TOD = ("time_day", "timeday_id", "allowed_uses")
+_LANE = ("lane_num", "allowed_uses", "l_barrier", "r_barrier")
+_WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday", "holiday")
+_FIELDS = {
+    "config": ("dataset_name", "long_length", "short_length", "speed", "currency"),
+    "node": ("node_id", "x_coord", "y_coord"),
+    "link": (
+        *("link_id", "from_node_id", "to_node_id", "directed", "name", "osm_way_id"),
+        *("facility_type", "link_type_name", "link_type", "is_link"),
+        *("geometry", "geometry_id", "length"),
+        *("lanes", "free_speed", "capacity", "allowed_uses", "toll"),
+    ),
+    "link_type": ("link_type", "link_type_name"),
+    "geometry": ("geometry_id", "geometry"),
+    "segment": (
+        *("segment_id", "link_id", "ref_node_id", "start_lr", "end_lr"),
+        *("lanes", "l_lanes_added", "r_lanes_added"),
+        *("free_speed", "capacity", "allowed_uses", "toll"),
+    ),
+    "lane": ("lane_id", "link_id", *_LANE),
+    "segment_lane": ("segment_lane_id", "segment_id", "parent_lane_id", *_LANE),
+    "link_tod": ("link_tod_id", "link_id", *_TOD, "toll"),
+    "segment_tod": ("segment_tod_id", "segment_id", *_TOD, "toll"),
+    "lane_tod": ("lane_tod_id", "lane_id", "lane_num", *_TOD),
+    "segment_lane_tod": ("segment_lane_tod_id", "segment_lane_id", "lane_num", *_TOD),
+    "time_set_definitions": ("timeday_id", "start_time", "end_time", *_WEEK),
+    "use_group": ("use_group", "uses"),
+    "use_definition": ("use", "persons_per_vehicle", "pce"),
+}
+"""By table, the fields that are read. All others are named in the notes."""
+_OLDER_NAMES = {"lanes": ("number_of_lanes",), "link_type_name": ("type_name",)}
+_MISSING = frozenset({"nan", "null", "na", "n/a", "#n/a", "<na>"})
+
+
+class Sheet:
+    """One table. A field that it lacks reads as empty, unless it is `required`."""
+
+    def __init__(self, path: Path, kind: str) -> None:
+        self.table: Table = read_table(path, expect=_FIELDS[kind][:3])
+        self.headers = {
+            field: header
+            for field in _FIELDS[kind]
+            if (
+                header := next(
+                    filter(None, map(self.table.find, (field, *_OLDER_NAMES.get(field, ())))), None
+                )
+            )
+        }
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.headers
+
+    def require(self, *fields: str) -> None:
+        for field in fields:
+            self.table.texts(self.headers.get(field, field))
+
+    def notes(self) -> list[str]:
+        unused = [c for c in self.table.columns if c not in self.headers.values()]
+        return [f"{self.table.path.name}: not used: {', '.join(unused)}."] if unused else []
+
+    def error(self, problem: str, row: int | None = None, field: str = "") -> ScenarioError:
+        return self.table.error(problem, row, self.headers.get(field))
+
+    def texts(self, field: str) -> list[str]:
+        if field not in self:
+            return [""] * len(self)
+        texts = self.table.texts(self.headers[field])
+        return ["" if text.lower() in _MISSING else text for text in texts]
+
+    def ids(self, field: str) -> list[str]:
+        """Without the `.0` that a column with gaps gets on its way through pandas."""
+        return [text.removesuffix(".0") for text in self.texts(field)]
+
+    def numbers(self, field: str) -> list[float | None]:
+        if field not in self:
+            return [None] * len(self)
+        values = self.table.numbers(self.headers[field], blank=True).tolist()
+        return [None if isnan(value) else value for value in values]
+
+    def amounts(self, field: str) -> list[float | None]:
+        """Numbers above 0. Networks also write 0 for a value that is not known."""
+        values = self.numbers(field)
+        for row, value in enumerate(values):
+            if value and not 0 < value < 1e9:
+                raise self.error(f"{value:g} is impossible. Correct or empty it.", row, field)
+        return [value or None for value in values]
+
+
+class Network:
+    """A folder of tables, which are read when they are asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.files = {file.stem.lower(): file for file in sorted(folder.glob("*.[cC][sS][vV]"))}
+        self._sheets: dict[str, Sheet | None] = {}
+        for kind in ("link", "node"):
+            if kind not in self.files:
+                raise ScenarioError(
+                    f"there is no {kind}.csv here. Give a GMNS folder, which has node.csv and "
+                    "link.csv, or an .osm, .osm.pbf or .opt file.",
+                    where=str(folder),
+                )
+        self.links, self.nodes = (Sheet(self.files[kind], kind) for kind in ("link", "node"))
+        self._sheets |= {"link": self.links, "node": self.nodes}
+        self.links.require("link_id", "from_node_id", "to_node_id")
+        self.nodes.require(*_FIELDS["node"])
+
+    def optional(self, kind: str, *required: str) -> Sheet | None:
+        """Networks often come with tables that have a header and nothing else."""
+        if kind in self.files and kind not in self._sheets:
+            try:
+                self._sheets[kind] = Sheet(self.files[kind], kind)
+            except ScenarioError as error:
+                if not error.problem.startswith(("the table has no rows", "the table is empty")):
+                    raise
+                self._sheets[kind] = None
+        if sheet := self._sheets.get(kind):
+            sheet.require(*required)
+        return sheet
+
+    def setting(self, field: str) -> str:
+        config = self.optional("config")
+        return config.texts(field)[0] if config else ""
+
+    def notes(self) -> list[str]:
+        """Names the tables and the columns that were not read."""
+        notes = [note for sheet in self._sheets.values() if sheet for note in sheet.notes()]
+        if unread := [file.name for kind, file in self.files.items() if not self._sheets.get(kind)]:
+            notes.append(f"These tables were not read: {', '.join(unread)}.")
+        return notes
