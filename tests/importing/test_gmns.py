@@ -236,6 +236,16 @@ def test_the_lane_tables_give_the_lanes_policy(load, tmp_path, tables, lane):
     assert {key: getattr(road.managed_lane, key) for key in expected} == expected
 
 
+def test_a_unit_in_a_header_is_used_or_refused(load, tmp_path):
+    links = network(tmp_path / "net") / "link.csv"
+    text = links.read_text()
+    links.write_text(text.replace("free_speed", "free_speed (km/h)"))
+    assert load(links).scenario.corridor[0].free_speed == 65
+    links.write_text(text.replace("capacity", "capacity (veh/day)"))
+    with pytest.raises(ml.ScenarioError, match="not in veh/day"):
+        load(links)
+
+
 def test_a_bus_lane_is_not_counted(load, tmp_path):
     folder = network(tmp_path / "net", {"lane": on_each_link(lane_num=4, allowed_uses="bus")})
     assert profile(load(folder).scenario, "lanes", "managed_lanes") == [(0, 3, 0)]

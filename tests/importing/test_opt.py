@@ -182,6 +182,14 @@ def test_tolls_that_change_with_the_hour_and_the_place_run(load, project):
     assert dict(prices) == {"toll 1": 1, "toll 2": 2, "toll 3": 0.5}
 
 
+def test_a_part_that_is_for_payers_alone_is_not_closed(load, project):
+    toll = entry("lg_toll", tolled_comms="0,1", vplph_to_cents_table="0,50")
+    control = schedules(("2(1#1)", toll))
+    road = load(project(scenario(inner='roadgeom="0"', control=control))).scenario
+    assert road.managed_lane.eligible == []
+    assert [(e.segments, e.eligible) for e in road.events] == [(["s1", "s3"], ["SOV", "Truck"])]
+
+
 def test_a_policy_for_part_of_the_lane_becomes_an_event(load, project):
     control = schedules(("2(1#1)", entry("lg_restrict", 600, disallowed_comms=1)))
     (event,) = load(project(scenario(inner='roadgeom="0"', control=control))).scenario.events

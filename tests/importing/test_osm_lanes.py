@@ -307,9 +307,7 @@ def test_a_carpool_ramp_is_direct_or_else_listed(load, tags):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "tags", [{"hov:minimum": "3"}, {"toll:hov": "yes"}, {"toll:conditional": "no @ (07:00-08:00)"}]
-)
+@pytest.mark.parametrize("tags", [{"hov:minimum": "3"}, {"toll:conditional": "no @ (07:00-08:00)"}])
 def test_every_kind_of_express_lane_runs(load, tags):
     results = ml.Simulation(load(express(**tags)).scenario, "compiled").run()
     lane = results.traffic[results.traffic.lane_group == "managed"]

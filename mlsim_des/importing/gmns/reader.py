@@ -189,9 +189,7 @@ class _Reader:
             tags = self._tags([link, *(s for a, b, s in spans if a <= first and last <= b)], metres)
             tags = replace(tags, fault=fault or tags.fault)
             piece = coordinates.part_of(points, first, last) if spans else points
-            yield Edge(
-                start, end, piece, tags, (last - first) * metres
-            )
+            yield Edge(start, end, piece, tags, (last - first) * metres)
 
     def _tags(self, rows: list[_Row], metres: float) -> Tags:
         """`rows` are a link and its segments here. A later one outranks an earlier."""

@@ -3,8 +3,9 @@
 from math import isnan
 from pathlib import Path
 
-from mlsim_des.errors import ScenarioError
-from mlsim_des.io.tables import Table, read_table
+from mlsim_des.errors import ScenarioError, brief, listing
+from mlsim_des.io.columns import read_columns
+from mlsim_des.io.options import TableOptions
 
 _TOD = ("time_day", "timeday_id", "allowed_uses")
 _LANE = ("lane_num", "allowed_uses", "l_barrier", "r_barrier")
@@ -44,38 +45,35 @@ class Sheet:
     """One table. A field that it lacks reads as empty, unless it is `required`."""
 
     def __init__(self, path: Path, kind: str) -> None:
-        self.table: Table = read_table(path, expect=_FIELDS[kind][:3])
-        self.headers = {
-            field: header
-            for field in _FIELDS[kind]
-            if (
-                header := next(
-                    filter(None, map(self.table.find, (field, *_OLDER_NAMES.get(field, ())))), None
-                )
-            )
-        }
+        meanings = {field: _OLDER_NAMES.get(field, ()) for field in _FIELDS[kind]}
+        self.columns = read_columns(path, meanings, TableOptions())
+        self.table, self._headers = self.columns.table, self.columns.found()
+        self.columns.use(self._headers.values())
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __contains__(self, field: str) -> bool:
-        return field in self.headers
+        return field in self._headers
 
     def require(self, *fields: str) -> None:
-        for field in fields:
-            self.table.texts(self.headers.get(field, field))
-
-    def notes(self) -> list[str]:
-        unused = [c for c in self.table.columns if c not in self.headers.values()]
-        return [f"{self.table.path.name}: not used: {', '.join(unused)}."] if unused else []
+        for field in (field for field in fields if field not in self):
+            headers = listing([brief(header) for header in self.table.columns], 30)
+            raise self.error(
+                f"there is no column '{field}'. The headers are {headers}. Add it, or rename one."
+            )
 
     def error(self, problem: str, row: int | None = None, field: str = "") -> ScenarioError:
-        return self.table.error(problem, row, self.headers.get(field))
+        return self.table.error(problem, row, self._headers.get(field))
+
+    def unit(self, field: str) -> str:
+        """The unit in a field's header, as in `length (km)`."""
+        return self.columns.unit(self._headers[field]) if field in self else ""
 
     def texts(self, field: str) -> list[str]:
         if field not in self:
             return [""] * len(self)
-        texts = self.table.texts(self.headers[field])
+        texts = self.table.texts(self._headers[field])
         return ["" if text.lower() in _MISSING else text for text in texts]
 
     def ids(self, field: str) -> list[str]:
@@ -85,8 +83,12 @@ class Sheet:
     def numbers(self, field: str) -> list[float | None]:
         if field not in self:
             return [None] * len(self)
-        values = self.table.numbers(self.headers[field], blank=True).tolist()
-        return [None if isnan(value) else value for value in values]
+        header = self._headers[field]
+        if self.table.path.stem.lower() == "link" and field in ("length", "free_speed"):
+            values = self.table.numbers(header, blank=True)  # `units.py` reads the header's unit
+        else:
+            values = self.columns.amounts(header, "")
+        return [None if isnan(value) else value for value in values.tolist()]
 
     def amounts(self, field: str) -> list[float | None]:
         """Numbers above 0. Networks also write 0 for a value that is not known."""
@@ -134,7 +136,7 @@ class Network:
 
     def notes(self) -> list[str]:
         """Names the tables and the columns that were not read."""
-        notes = [note for sheet in self._sheets.values() if sheet for note in sheet.notes()]
+        notes = [note for sheet in self._sheets.values() if sheet for note in sheet.columns.notes()]
         if unread := [file.name for kind, file in self.files.items() if not self._sheets.get(kind)]:
             notes.append(f"These tables were not read: {', '.join(unread)}.")
         return notes

@@ -177,11 +177,17 @@ class Scales:
         self.money = 0.01 if "cent" in network.setting("currency").lower() else 1
 
 
-def _declared(network: Network, field: str, spellings: dict[str, str]) -> str | None:
-    config, text = network.optional("config"), network.setting(field)
+def _declared(network: Network, setting: str, spellings: dict[str, str]) -> str | None:
+    """A unit in the header of a link's field outranks that of `config.csv`."""
+    field = {"long_length": "length", "speed": "free_speed"}.get(setting, "")
+    text = network.links.unit(field) or network.setting(setting)
     unit = next((unit for unit, start in spellings.items() if re.match(start, text, re.I)), None)
-    if config and text and not unit:
-        raise config.error(
-            f"{brief(text)} is no known unit. Write {' or '.join(spellings)}.", 0, field
+    if text and not unit:
+        problem = f"{brief(text)} is no known unit. Write {' or '.join(spellings)}."
+        config = None if network.links.unit(field) else network.optional("config")
+        raise (
+            config.error(problem, 0, setting)
+            if config
+            else network.links.error(problem, None, field)
         )
     return unit

@@ -36,6 +36,10 @@ class Rule(NamedTuple):
     free: tuple[str, ...]
     toll: dict[str, Any] | None = None
 
+    @property
+    def is_for_payers(self) -> bool:
+        return bool(self.toll) and not self.free
+
 
 class Controls:
     """The schedules of one road, by link, lane group, and whether they meter or restrict."""
@@ -261,6 +265,8 @@ class Controls:
             if shared is None:
                 plans.append((plan, shared := []))
             shared.append(link.label)
+        # An event that admits no class shuts out payers too, so that has to be the usual rule.
+        is_for_payers = any(rule.is_for_payers for plan, _ in plans for _, rule in plan)
         tolls, events = [], []
         for plan, labels in plans:
             where = {"segments": labels} if len(plans) > 1 else {}
@@ -270,6 +276,9 @@ class Controls:
                 hours = self._hours([period for period, _ in closed], run)
                 self.draft.keys["managed_lane"] |= {"eligible": list(closed[0][1]), **hours}
                 continue
+            if is_for_payers:
+                self.draft.keys["managed_lane"]["eligible"] = []
+                closed = [(period, rule.free) for period, rule in plan if not rule.is_for_payers]
             for (start, end), free in closed:
                 times = {"at": format_clock(start), "until": format_clock(end)}
                 events.append({"type": "policy", **times, "eligible": list(free), **where})
