@@ -12,6 +12,10 @@ from .calibration.lane.calibration import LaneCalibration as LaneCalibration
 from .calibration.lane.calibration import calibrate_lane as calibrate_lane
 from .calibration.validation.validate import Validation as Validation
 from .calibration.validation.validate import validate as validate
+from .engine.agents.messages import Demand as Demand
+from .engine.agents.messages import Flow as Flow
+from .engine.agents.messages import Speed as Speed
+from .engine.agents.messages import Supply as Supply
 from .engine.agents.own_models import LaneChoice as LaneChoice
 from .engine.agents.own_models import LinkDiagram as LinkDiagram
 from .engine.agents.own_models import LinkModel as LinkModel

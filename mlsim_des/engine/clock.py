@@ -1,9 +1,10 @@
 """The clock process, which orders everything that happens within a tick."""
 
 from collections.abc import Callable, Generator
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import simpy
+from simpy.events import NORMAL
 
 from mlsim_des.scenario.network.time_grid import TimeGrid
 
@@ -17,21 +18,32 @@ PHASES = ("events", "demand", "flow", "update")
 PAUSE, EVENTS, CONTROLLERS, STEP = 0, 2, 3, 4
 
 
-class Moment(simpy.Event):
+class Moment(simpy.Timeout):
     """A timeout that has its place among the others of its tick."""
 
     def __init__(self, env: simpy.Environment, tick: int, priority: float) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, cast(Any, priority), tick - env.now)
+        self.priority: Any = priority
+        super().__init__(env, tick - env.now)
+
+
+class Phases:
+    """One shared SimPy event for each phase of the agents, which the clock fires and renews."""
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self.demand = env.event()
+        self.flow = env.event()
+        self.update = env.event()
 
 
 class Environment(simpy.Environment):
-    """Knows which processes its user has started."""
+    """Gives each `Moment` its priority, and knows which processes its user has started."""
 
     def __init__(self, tick: int) -> None:
         super().__init__(tick)
         self.user_processes: list[simpy.Process] = []
+
+    def schedule(self, event: simpy.Event, priority: Any = NORMAL, delay: Any = 0) -> None:
+        super().schedule(event, event.priority if isinstance(event, Moment) else priority, delay)
 
     def process(self, generator: Generator[simpy.Event, Any, Any]) -> simpy.Process:
         self.user_processes = [process for process in self.user_processes if process.is_alive]
@@ -71,6 +83,11 @@ class Clock:
     def open_tick(self) -> int:
         """The first tick whose step has not begun."""
         return self.tick + (self.phases_done > 0)
+
+    @property
+    def next_phase(self) -> str:
+        """The phase that is under way, or else the one to come."""
+        return PHASES[self.phases_done]
 
     @property
     def next_report(self) -> int:

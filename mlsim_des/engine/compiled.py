@@ -2,9 +2,10 @@
 
 from math import ceil
 
+import numpy as np
+
 from mlsim_des.engine.clock import STEP, Clock, Moment, Steps
-from mlsim_des.engine.kernels.entries import EVERY_NODE, SEND, UPDATE, advance
-from mlsim_des.engine.kernels.node_passes import WHOLE
+from mlsim_des.engine.kernels import step
 from mlsim_des.engine.state_writer import StateWriter
 
 _LINK_STEPS = 1_000_000
@@ -17,24 +18,38 @@ class CompiledEngine:
     def __init__(self, clock: Clock, writer: StateWriter) -> None:
         self._clock, self._writer = clock, writer
         self._road = writer.state.road
-        self._most_steps = 1 + _LINK_STEPS // len(writer.state.wires)
+        self._most_steps = 1 + _LINK_STEPS // len(writer.state.connections)
+        writer.state.node_spans["user_chooses"] = False
 
     def advance(self) -> Steps:
-        clock, road, rare = self._clock, self._road, self._writer.rare
-        take = advance.bind(road, EVERY_NODE, 1, WHOLE, rare)
+        clock, road, choice_work = self._clock, self._road, self._writer.choice_work
         if clock.by_phase:
-            for phase in (SEND, WHOLE, UPDATE):
-                yield Moment(clock.env, clock.tick, STEP)
-                advance(road, EVERY_NODE, 1, phase, self._writer.rare)
-                clock.phases_done += 1
-            clock.count(1)
+            yield from self._step_by_phase()
             return
+        take_steps = step.take_steps.bind(road, 1, choice_work)
         end = max(clock.tick + 1, ceil(min(clock.env.peek(), clock.grid.steps)))
         enough = min(end, clock.tick + self._most_steps)
         while clock.tick < enough:
             steps = min(end, clock.next_report) - clock.tick
-            take(road, EVERY_NODE, steps, SEND | WHOLE | UPDATE, rare)
+            take_steps(road, steps, choice_work)
             clock.count(steps)
+
+    def _step_by_phase(self) -> Steps:
+        """As one link agent and one node agent would, if each were the whole road."""
+        clock, road, state = self._clock, self._road, self._writer.state
+        all_links, all_nodes = len(state.connections), len(state.nodes)
+        desk = np.zeros((3, len(state.places)))
+        yield Moment(clock.env, clock.tick, STEP)
+        step.tell_speeds(road)
+        step.link_sends(road, all_links, desk[step.HEARD])
+        clock.phases_done += 1
+        yield Moment(clock.env, clock.tick, STEP)
+        step.node_resolves(road, all_nodes, desk, self._writer.choice_work)
+        clock.phases_done += 1
+        yield Moment(clock.env, clock.tick, STEP)
+        step.link_updates(road, all_links, desk[step.TO_OUTPUTS], desk[step.TO_INPUTS])
+        clock.phases_done += 1
+        clock.count(1)
 
     def is_whole(self) -> bool:
         return True

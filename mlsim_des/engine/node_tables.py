@@ -25,7 +25,7 @@ class NodeTables:
             self.movements["output"],
             state.commodities[sources] % self.shape[2],
         )
-        self.offered: Floats = state.stocks[rows.OFFERED, sources]
+        self.offered: Floats = state.flows[rows.DEMAND, sources]
         """For each movement, the demand of its stock."""
         is_first = self.movements["first"] == np.arange(len(sources))
         self.demand: Floats = self.table(self.offered * is_first).sum(axis=1)

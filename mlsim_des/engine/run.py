@@ -4,27 +4,30 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mlsim_des.engine.agents.own_models import OwnModels
+from mlsim_des.engine.agents.taps import Taps
 from mlsim_des.engine.agents.wiring import AgentsEngine
 from mlsim_des.engine.clock import PAUSE, Clock, Moment
 from mlsim_des.engine.compiled import CompiledEngine
 from mlsim_des.engine.controllers import declared_controllers
 from mlsim_des.engine.controllers.base import Memory
-from mlsim_des.engine.kernels.entries import record_interval
+from mlsim_des.engine.empty_road import empty_road
+from mlsim_des.engine.kernels.between_steps import record_interval
 from mlsim_des.engine.scheduler import Scheduler
-from mlsim_des.engine.state import State, build_state
+from mlsim_des.engine.state import State
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import rows
-from mlsim_des.model.compiling.views import packed
+from mlsim_des.model.compiling import packed
 from mlsim_des.model.exits import relabel
 from mlsim_des.model.link_model import is_congested
-from mlsim_des.model.records import Floats, Recorded
+from mlsim_des.model.records import Floats
+from mlsim_des.model.road import Recorded
 from mlsim_des.results import Results
 from mlsim_des.results.recording import Recording, empty_recording
 from mlsim_des.scenario.network.conditions import Conditions
@@ -46,6 +49,7 @@ class Snapshot:
     """`state` still holds the working of the last step."""
     writer: StateWriter | None = None
     """One that has already written this state's parameters."""
+    taps: Taps = field(default_factory=Taps)
 
 
 _TEMPLATES = WeakKeyDictionary[Plan, State]()
@@ -54,9 +58,9 @@ _TEMPLATES = WeakKeyDictionary[Plan, State]()
 def _empty_state(plan: Plan) -> State:
     """A study runs one road many times with other values, and wires it only once."""
     if (original := plan.original) is None:
-        return build_state(plan)
+        return empty_road(plan)
     if original not in _TEMPLATES:
-        writer = StateWriter(original, build_state(original), Conditions(original, 0, []))
+        writer = StateWriter(original, empty_road(original), Conditions(original, 0, []))
         _TEMPLATES[original] = writer.state
     return _TEMPLATES[original].copy()
 
@@ -90,7 +94,7 @@ class Run:
         arrays = self.state.road, _for_kernel(self.recording)
         record = partial(record_interval.bind(*arrays, 0), *arrays)
         self.clock = clock = Clock(plan.grid, start.tick, min(start.phases_done, 1), record)
-        self.env = clock.env
+        self.env, self.taps = clock.env, start.taps
 
         # The parameters are those of the last step whose events have acted.
         last = clock.open_tick - 1
@@ -108,7 +112,7 @@ class Run:
         self.scheduler = Scheduler(clock, self.writer, start.events)
         self.engine: AgentsEngine | CompiledEngine = CompiledEngine(clock, self.writer)
         if engine == "agents":
-            self.engine = AgentsEngine(clock, self.writer, own)
+            self.engine = AgentsEngine(clock, self.writer, own, self.taps)
         self.controllers = declared_controllers(self.writer, start.memories)
         for controller in self.controllers:
             clock.start(controller.run(clock, self.recording.controls))
@@ -189,6 +193,7 @@ class Run:
             phases_done=clock.phases_done,
             memories={c.name: dict(c.memory) for c in self.controllers},
             explains=self.explains and not clock.phases_done,
+            taps=self.taps.copy(),
         )
 
     def recorded(self) -> Recording:
@@ -198,12 +203,12 @@ class Run:
         if tick % grid.steps_per_report and tick < grid.steps:
             recording = recording.copy()
             record_interval(state.copy().road, _for_kernel(recording), len(recording.sums) - 1)
-        recording.steps, recording.final = tick, state.by_class(rows.CARS)
+        recording.steps, recording.final = tick, state.by_class(state.stocks[rows.CARS])
         return recording
 
 
 def _for_kernel(recording: Recording) -> Recorded:
-    return packed(Recorded(*(getattr(recording, name) for name in Recorded._fields)))
+    return packed(Recorded(*(getattr(recording, array.name) for array in fields(Recorded))))
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from copy import copy
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
@@ -11,15 +10,16 @@ import simpy
 
 from mlsim_des.engine import inspection
 from mlsim_des.engine.agents.own_models import LaneChoice, LinkModel, OwnModels
+from mlsim_des.engine.agents.taps import Tap
 from mlsim_des.engine.agents.trace import Trace
 from mlsim_des.engine.agents.wiring import AgentsEngine
-from mlsim_des.engine.clock import PHASES
 from mlsim_des.engine.controllers.own_controllers import (
     Controller,
     OwnControllers,
     check_controller,
     copy_controller,
 )
+from mlsim_des.engine.inspection.link_state import find_link
 from mlsim_des.engine.run import Run, Snapshot, starting_snapshot
 from mlsim_des.engine.session import decisions, saving
 from mlsim_des.engine.session.decisions import ControllerAdded, Decision, EventRef, Journal
@@ -70,6 +70,10 @@ class Simulation:
     ) -> None:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
+        if state.taps.functions() and engine == "compiled":
+            raise ScenarioError(
+                'the compiled engine sends no messages to tap. Use engine="agents".'
+            )
         if own and engine == "compiled":
             raise ScenarioError(
                 'the compiled engine cannot call a model written in Python. Use engine="agents".'
@@ -109,7 +113,7 @@ class Simulation:
     @property
     def next_phase(self) -> str:
         """`events` between steps; within one, `demand`, `flow` or `update`."""
-        return PHASES[self._run.clock.phases_done]
+        return self._run.clock.next_phase
 
     @property
     def finished(self) -> bool:
@@ -328,6 +332,30 @@ class Simulation:
             raise ScenarioError("nothing is traced yet. Start a trace, then take a step.")
         return self._trace.table()
 
+    def tap(
+        self, link: str, function: Tap | None, lane_group: str | None = None, cell: int = 1
+    ) -> None:
+        """From now on, pass each `Demand`, `Supply` and `Speed` of a link through a function.
+
+        It returns the message, a changed copy (`dataclasses.replace`), or None to lose it. A node
+        takes a missing demand or supply as 0. A demand is cut to the vehicles on the link, so that
+        none is made or lost.
+
+        Args:
+            link: The id of a link, a ramp or a segment.
+            function: It takes the place of any earlier one. None takes the tap away.
+            lane_group: Of a segment: `gp`, which is the default, or `managed`.
+            cell: Of a segment, counted from 1 or back from -1.
+        """
+        run = self._whole_run()
+        if not isinstance(run.engine, AgentsEngine):
+            raise ScenarioError('only agents send messages. Tap a fork(engine="agents").')
+        if function is not None and not callable(function):
+            raise ScenarioError(f"a tap is a function of one message; {function!r} is not.")
+        index = find_link(self._plan.layout, link, lane_group, cell)
+        run.taps.settings.append((run.clock.open_tick, index, function))
+        run.engine.wire(self._trace)
+
     # Going back, and going two ways
 
     def fork(self, engine: EngineName | None = None) -> Self:
@@ -336,10 +364,22 @@ class Simulation:
         Args:
             engine: That of the copy, by default the same.
         """
-        twin, state = copy(self), self._whole_run().snapshot()
+        twin, state = object.__new__(type(self)), self._whole_run().snapshot()
+        vars(twin).update(vars(self))
         twin._start(self._plan, state, engine or self._engine, self._own, list(self._journal))
         twin._controllers.copy_from(self._controllers)
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A deep copy or a pickle holds what a fork does, and copies of the user's own objects."""
+        live = {"_run": self._whole_run().snapshot(), "_controllers": self._controllers.turns()}
+        return vars(self) | live | {"_trace": None}
+
+    def __setstate__(self, kept: dict[str, Any]) -> None:
+        vars(self).update(kept)
+        self._start(self._plan, kept["_run"], self._engine, self._own, list(self._journal))
+        for controller, tick in kept["_controllers"]:
+            self._controllers.add(controller, tick)
 
     def rewind(self, time: str, *, keep_events: bool = False) -> None:
         """Go back to a clock time, and take back what was decided from then on.
@@ -359,10 +399,11 @@ class Simulation:
 
     def _run_again(self, tick: int, keep_events: bool) -> Self:
         """Run again from the start: the compiled loop is quick enough to need no checkpoints."""
-        twin, plan = copy(self), self._plan
-        twin._start(
-            plan, starting_snapshot(plan), "agents" if self._own else "compiled", self._own, []
-        )
+        twin, start = object.__new__(type(self)), starting_snapshot(self._plan)
+        vars(twin).update(vars(self))
+        start.taps = self._run.taps.changes_before(tick)
+        engine = "agents" if self._own or start.taps.changes else "compiled"
+        twin._start(self._plan, start, engine, self._own, [])
         for entry in self._journal:
             twin._run.advance_to(min(entry.tick, tick))
             if isinstance(entry, ControllerAdded):
@@ -380,7 +421,15 @@ class Simulation:
             else entry
             for entry in twin._journal
         ]
-        self._start(plan, twin._run.snapshot(), self._engine, self._own, journal)
+        start = twin._run.snapshot()
+        start.taps.settings = [
+            (min(since, tick), link, function)
+            for since, link, function in self._run.taps.settings
+            if since < tick or keep_events
+        ]
+        # A compiled fork may go back to when its original had a tap.
+        engine = "agents" if start.taps.functions() else self._engine
+        self._start(plan, start, engine, self._own, journal)
         self._controllers.copy_from(twin._controllers)
         if trace and isinstance(self._run.engine, AgentsEngine):
             self._trace = trace

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from mlsim_des.engine.kernels.entries import rewrite_draws, rewrite_movements
+from mlsim_des.engine.kernels.between_steps import rewrite_draws, rewrite_movements
 from mlsim_des.engine.state import State
 from mlsim_des.model import records, rows
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
@@ -24,8 +24,8 @@ class StateWriter:
     diagrams: LinkDiagrams
     """The diagrams in force, in the scenario's units."""
     orders: Orders
-    rare: Floats | None
-    """See `State.rare_work`."""
+    choice_work: Floats | None
+    """See `State.choice_work`."""
     rewritten: bool
     """Parameters have been rewritten since the last step began."""
 
@@ -95,7 +95,7 @@ class StateWriter:
         )
 
     def update_tolls(self, new_payers: bool) -> None:
-        """Follow what a toll has written to `state.terms`."""
+        """Follow what a toll has written to `state.toll_terms`."""
         if new_payers:
             self._set_access()
         rules, self.rewritten = self.state.rules[0], True
@@ -103,7 +103,7 @@ class StateWriter:
             self._write_splits(new_payers or bool(rules["tolls_fix_ratios"]))
 
     def _set_access(self) -> None:
-        paying = (self.state.terms[:, rows.PAYING] > 0) & ~self._closed[:, None]
+        paying = (self.state.toll_terms[:, rows.PAYING] > 0) & ~self._closed[:, None]
         tolled = np.where(paying, records.TOLLED, records.BANNED)
         self.state.access[:] = np.where(self._eligible, records.FREE, tolled)
         self.state.rules["has_tolled"] = (self.state.access == records.TOLLED).any()
@@ -114,7 +114,7 @@ class StateWriter:
         self.diagrams = diagrams = conditions.diagrams()
         hours, length = plan.grid.step_hours, np.where(plan.lengths > 0, plan.lengths, 1.0)
         capacity = np.where(
-            state.wires["kind"] == records.END, UNLIMITED, diagrams.capacity * hours
+            state.connections["kind"] == records.END, UNLIMITED, diagrams.capacity * hours
         )
         per_step = replace(
             diagrams,
@@ -141,7 +141,7 @@ class StateWriter:
         state.inlets["priority"] = state.inlets["usual_priority"] = priority[inputs]
         state.inlets["capacity"] = capacity[inputs]
         if plan.layout.entries:
-            state.outfalls["approach"] = conditions.approach_capacity()[outputs] * hours
+            state.outlets["approach"] = conditions.approach_capacity()[outputs] * hours
         for link in np.flatnonzero(diagrams.lanes != state.lanes).tolist():
             if link in plan.layout.node_after:
                 self._set_restrictions(link)
@@ -161,7 +161,7 @@ class StateWriter:
             intervals[:] = (0, node.fifo == "strict")
         if (
             kind == records.ORIGIN
-            and self.state.inlets["two_queues"][self.state.wires["inlet"][link]]
+            and self.state.inlets["two_queues"][self.state.connections["inlet"][link]]
         ):
             groups = np.array([out.kind for out in outputs])
             intervals[groups[:, None] + groups == records.GP + records.MANAGED] = 0
@@ -172,9 +172,9 @@ class StateWriter:
     def _write_splits(self, with_movements: bool) -> None:
         state, self.rewritten = self.state, True
         if with_movements:
-            state.stocks[rows.FROM_NEAR] = state.stocks[rows.FROM_FAR] = 0
+            state.stock_splits[rows.FROM_NEAR] = state.stock_splits[rows.FROM_FAR] = 0
             rewrite_movements(state.road)
-            self.rare = state.rare_work()
+            self.choice_work = state.choice_work()
             for link in self.plan.layout.entries:
                 self._set_restrictions(link)
         self._write_draws()

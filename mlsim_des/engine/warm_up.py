@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from mlsim_des.engine.kernels.entries import advance
+from mlsim_des.engine.kernels.step import take_steps
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.model.compiling import when_compiling
 from mlsim_des.scenario.scenario import Scenario
@@ -13,9 +13,10 @@ def warm_up(notify: Callable[[], None] = lambda: None) -> None:
     """`notify` is called if the kernels are not already compiled and on disk."""
     scenario = Scenario(end="00:00:10", corridor=[Segment(id="road", length=0.2, lanes=1)])
     with when_compiling(notify):
-        Simulation(scenario).run()
+        Simulation(scenario, "compiled").run()
+        Simulation(scenario, "agents").run()
 
 
 def kernels_on_disk() -> bool:
     """Whether they seem to be compiled already. Loading them, to be sure, takes a second."""
-    return any(path.stat().st_size for path in advance.files())
+    return any(path.stat().st_size for path in take_steps.files())

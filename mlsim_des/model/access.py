@@ -6,9 +6,6 @@ an event changes a policy, a gate or a closure, not at every step.
 
 from math import isnan
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import kernel, outer_kernel
 from mlsim_des.model.exits import fill_ratios
@@ -31,11 +28,17 @@ from mlsim_des.model.records import (
     THROUGH,
     TOLLED,
     UNDRAWN,
+    Codes,
+    Connection,
+    Exit,
     Floats,
-    Record,
+    Inlet,
+    Node,
+    Outlet,
     Records,
-    Road,
+    Rules,
 )
+from mlsim_des.model.road import Road
 
 SPLIT_RULES = (
     "rest",
@@ -53,30 +56,34 @@ REST, GIVEN, BY_SHARE, BY_TOLL, BY_POLICY, BY_GATE, BY_CLOSURE, BY_DESTINATION, 
 
 
 @outer_kernel
-def write_movements(road: Road, inlet: Record, i: int) -> None:
-    """Append the movements of a node's i-th input to those of the node."""
-    link, rules, links, wires = inlet.link, road.rules[0], road.links, road.wires
-    wire, reasons = wires[link], road.reasons
-    node = road.nodes[wire.node]
+def write_movements(road: Road, inlet: Inlet, i: int) -> None:
+    """Append the movements of a node's i-th input to those of the node.
+
+    Reads the given splits, the access, the gates and the closures. Writes the movements, the reason
+    for each ratio, and which stocks may leave.
+    """
+    link, rules, links, connections = inlet.link, road.rules[0], road.links, road.connections
+    connection, reasons = connections[link], road.reasons
+    node = road.nodes[connection.node]
     movements = road.movements[node.first_movement :]
     ratios = road.work[0, 0][: node.end_outlet - node.first_outlet]
     count = before = node.end_movement - node.first_movement
     inlet.two_queues = inlet.is_entry
-    is_closed = (wire.kind <= MANAGED) & (links[rows.CAPACITY, link] == 0)
-    for place in range(wire.first_place, wire.end_place):
-        label, c = divmod(place - wire.first_place, rules.classes)
+    is_closed = (connection.kind <= MANAGED) & (links[rows.CAPACITY, link] == 0)
+    for place in range(connection.first_place, connection.end_place):
+        label, c = divmod(place - connection.first_place, rules.classes)
         stock, ramp = road.places[place], -1
         if stock < FIRST_STOCK:
             continue
         if label >= NEXT_EXIT:
             ramp = road.exits[link, label - NEXT_EXIT].ramp
-            if (label - NEXT_EXIT < wire.exits_here) & (links[rows.CAPACITY, ramp] == 0):
-                label, ramp = _plain_label(wire.kind, rules), -1  # it drives on
+            if (label - NEXT_EXIT < connection.exits_here) & (links[rows.CAPACITY, ramp] == 0):
+                label, ramp = _plain_label(connection.kind, rules), -1  # it drives on
         has_way = _set_ratios(road, reasons[place], inlet, c, label, ramp)
         may_go = has_way and not (
-            is_closed and not _may_merge_out(node, wire, links, road.access, c)
+            is_closed and not _may_merge_out(node, connection, links, road.access, c)
         )
-        road.stocks[rows.MAY_LEAVE, stock] = may_go
+        road.stock_splits[rows.MAY_LEAVE, stock] = may_go
         if not may_go:
             rules.has_stuck = True
             for j in range(len(ratios) if has_way else 0):
@@ -92,17 +99,17 @@ def write_movements(road: Road, inlet: Record, i: int) -> None:
         if inlet.is_entry | (node.has_entry & (inertia == AUTO_INERTIA)):
             inertia = 0.0
         # Joining from a ramp is one chance to choose, like a gate.
-        if (rules.lane_choice != LOGIT) & (inertia != AUTO_INERTIA) & (wire.kind <= MANAGED):
-            inertia = inertia ** road.crossings[wire.node].reach
+        if (rules.lane_choice != LOGIT) & (inertia != AUTO_INERTIA) & (connection.kind <= MANAGED):
+            inertia = inertia ** road.crossings[connection.node].reach
         for index in range(start, count):
             move = movements[index]
             move.link = road.outlets[node.first_outlet + move.output].link
-            onto = wires[move.link]
-            after = _label_after(onto, road.exits[move.link], label, ramp, rules)
+            onto = connections[move.link]
+            after = _label_after(onto, road.exits, move.link, label, ramp, rules)
             move.source = stock
             move.target = road.places[onto.first_place + after * rules.classes + c]
             move.to_plain = after == _plain_label(onto.kind, rules)
-            move.change = _lane_change(wire.kind, onto.kind)
+            move.change = _lane_change(connection.kind, onto.kind)
             move.vehicle_class, move.tolled = c, tolled
             move.per_car, move.inertia = 1 / road.classes[rows.PCE, c], inertia
             if (
@@ -113,35 +120,38 @@ def write_movements(road: Road, inlet: Record, i: int) -> None:
             ):
                 inlet.two_queues = False
     if is_closed:
-        links[rows.SENDING, link] = links[rows.CAPACITY, wire.beside] if count > before else 0.0
+        links[rows.SENDING, link] = (
+            links[rows.CAPACITY, connection.beside] if count > before else 0.0
+        )
     node.end_movement = node.first_movement + count
 
 
 @kernel
-def _plain_label(kind: int, rules: Record) -> int:
-    """That of traffic with no exit in view. In a gated lane it has always drawn its exits."""
+def _plain_label(kind: int, rules: Rules) -> int:
+    """Reads the label of traffic with no exit in view. In a gated lane it has drawn its exits."""
     return THROUGH if kind == MANAGED and rules.by_section and rules.remembers else UNDRAWN
 
 
 @kernel
 def _may_merge_out(
-    node: Record, wire: Record, links: Floats, access: NDArray[np.uint8], c: int
+    node: Node, connection: Connection, links: Floats, access: Codes, c: int
 ) -> bool:
-    """Whether a class may leave a closed link for the other lane group beside it."""
-    if links[rows.CAPACITY, wire.beside] == 0:
+    """Reads whether a class may leave a closed link for the other lane group beside it."""
+    if links[rows.CAPACITY, connection.beside] == 0:
         return False
-    if wire.kind == MANAGED:
+    if connection.kind == MANAGED:
         return bool(node.leaves)
-    return bool(node.joins and access[wire.beside, c] == FREE)
+    return bool(node.joins and access[connection.beside, c] == FREE)
 
 
 @outer_kernel
-def _set_ratios(
-    road: Road, reasons: NDArray[np.uint8], inlet: Record, c: int, label: int, ramp: int
-) -> bool:
-    """Leave a stock's ratios in the working array. Return whether it has anywhere to go."""
-    wire, rules = road.wires[inlet.link], road.rules[0]
-    node = road.nodes[wire.node]
+def _set_ratios(road: Road, reasons: Codes, inlet: Inlet, c: int, label: int, ramp: int) -> bool:
+    """Find one stock's split ratios, and return whether it has anywhere to go.
+
+    Reads what `write_movements` does. Writes `reasons`, and the ratios to the working array.
+    """
+    connection, rules = road.connections[inlet.link], road.rules[0]
+    node = road.nodes[connection.node]
     outlets = road.outlets[node.first_outlet : node.end_outlet]
     ratios, allowed = road.work[0, 0][: len(outlets)], road.work[1, 0]
     drawn = rules.remembers and len(outlets) > 1
@@ -153,7 +163,9 @@ def _set_ratios(
         reason = REST if isnan(given) else BY_SHARE if given == EXIT_SHARE else GIVEN
         if outlets[j].kind != OFF_RAMP:
             reason = (
-                _road_rule(node, wire, outlets[j].kind, label, road.access[onto, c], given, rules)
+                _road_rule(
+                    node, connection, outlets[j].kind, label, road.access[onto, c], given, rules
+                )
                 or reason
             )
             has_open_road |= isnan(given) and reason < BY_TOLL and not is_closed
@@ -161,7 +173,9 @@ def _set_ratios(
             reason = BY_CLOSURE
         elif onto == ramp:
             exit_place, reason = j, BY_DESTINATION
-        elif given == 0 or (wire.kind == MANAGED and rules.gated and not road.wires[onto].direct):
+        elif given == 0 or (
+            connection.kind == MANAGED and rules.gated and not road.connections[onto].direct
+        ):
             reason = NO_EXIT
         elif (label != UNDRAWN and not isnan(given)) or (
             drawn and rules.by_section and not isnan(given)
@@ -169,7 +183,7 @@ def _set_ratios(
             reason = BY_DESTINATION
         reasons[j], allowed[j] = reason, reason <= BY_TOLL
         if reason == BY_TOLL and given > 0:
-            allowed[j], rules.tolls_fix_ratios = road.terms[onto, rows.WILLING, c], True
+            allowed[j], rules.tolls_fix_ratios = road.toll_terms[onto, rows.WILLING, c], True
         if drawn and outlets[j].kind == OFF_RAMP and not isnan(given):
             exiting, allowed[j] = exiting + ratios[j], 0.0
     for j in range(len(outlets)):
@@ -181,20 +195,26 @@ def _set_ratios(
             reasons[j], allowed[j] = BY_CLOSURE, 0.0  # no inertia keeps anyone before a closure
     found_way = _divert(ratios, allowed, outlets, inlet.home)
     # On the road a vehicle with no other way keeps its lane, so that none is trapped.
-    return found_way or not wire.direct
+    return found_way or not connection.direct
 
 
 @kernel
 def _road_rule(
-    node: Record, wire: Record, onto: int, label: int, right: int, given: float, rules: Record
+    node: Node,
+    connection: Connection,
+    onto: int,
+    label: int,
+    right: int,
+    given: float,
+    rules: Rules,
 ) -> int:
-    """What bars or tolls the way onto a road link, or else REST."""
-    if wire.kind == MANAGED and node.lane >= 0 and not node.leaves:
+    """Reads what bars or tolls the way onto a road link, or else gives REST."""
+    if connection.kind == MANAGED and node.lane >= 0 and not node.leaves:
         return REST if onto == MANAGED else BY_GATE
     if onto != MANAGED:
         return REST
-    joining = wire.kind != MANAGED
-    straight_in = wire.direct or (wire.kind == ON_RAMP and given > 0)
+    joining = connection.kind != MANAGED
+    straight_in = connection.direct or (connection.kind == ON_RAMP and given > 0)
     if joining and not (node.joins or straight_in):
         return BY_GATE
     if right == BANNED:
@@ -205,10 +225,12 @@ def _road_rule(
 
 
 @outer_kernel
-def _divert(ratios: Floats, allowed: Floats, outlets: Records, home: int) -> bool:
+def _divert(ratios: Floats, allowed: Floats, outlets: Records[Outlet], home: int) -> bool:
     """Send traffic that may not go where it would to the open outputs, or else along the road.
 
     Return False if it had to take a way that is barred.
+
+    Reads what is `allowed`; writes `ratios`.
     """
     onward = fixed = 0.0
     any_open = False
@@ -236,12 +258,14 @@ def _divert(ratios: Floats, allowed: Floats, outlets: Records, home: int) -> boo
 
 
 @kernel
-def _label_after(wire: Record, exits: Records, label: int, ramp: int, rules: Record) -> int:
-    """Traffic keeps its label from gate to gate. Whoever misses an exit is drawn anew."""
-    if not wire.between_gates:
-        return _plain_label(wire.kind, rules)
-    for k in range(wire.exits_ahead):
-        if exits[k].ramp == ramp:
+def _label_after(
+    connection: Connection, exits: Records[Exit], link: int, label: int, ramp: int, rules: Rules
+) -> int:
+    """Reads the label that traffic has in the next link. Whoever misses an exit is drawn anew."""
+    if not connection.between_gates:
+        return _plain_label(connection.kind, rules)
+    for k in range(connection.exits_ahead):
+        if exits[link, k].ramp == ramp:
             return NEXT_EXIT + int(k)
     return THROUGH if label == THROUGH else UNDRAWN
 

@@ -17,15 +17,17 @@ from mlsim_des.model.records import (
     THROUGH,
     TOLLED,
     UNDRAWN,
+    Draw,
     Floats,
+    Outlet,
     Records,
-    Road,
 )
+from mlsim_des.model.road import Road
 
 
 @outer_kernel
-def relabel(draws: Records, first: int, end: int, cars: Floats) -> None:
-    """Make the draws first:end, in order, on cars by stock."""
+def relabel(draws: Records[Draw], first: int, end: int, cars: Floats) -> None:
+    """Reads the draws first:end, and makes them in order; writes the cars by stock."""
     for index in range(first, end):
         draw = draws[index]
         drawn = draw.share * cars[draw.source]
@@ -39,9 +41,14 @@ def relabel(draws: Records, first: int, end: int, cars: Floats) -> None:
 
 @outer_kernel
 def fill_ratios(
-    ratios: Floats, outlets: Records, splits: Floats, shares: Floats, c: int, with_shares: bool
+    ratios: Floats,
+    outlets: Records[Outlet],
+    splits: Floats,
+    shares: Floats,
+    c: int,
+    with_shares: bool,
 ) -> None:
-    """An input's given ratios, with the off-ramps' shares put in, or else with none leaving."""
+    """Reads an input's given splits; writes its ratios, with or without the exit shares."""
     leaving = 0.0
     for j in range(len(outlets)):
         if splits[j, c] == EXIT_SHARE and with_shares:
@@ -55,28 +62,33 @@ def fill_ratios(
 
 @outer_kernel
 def write_draws(road: Road) -> None:
-    """List the draws: each node's on the traffic that it sends on, then each link's own."""
+    """List the draws: each node's on the traffic that it sends on, then each link's own.
+
+    Reads the exit shares, the closures and the tolls' terms. Writes the draws, and where each
+    node's and each link's lie.
+    """
     rules, draws, places, count = road.rules[0], road.draws, road.places, 0
     by_nodes = len(road.outlets)
     n = 0
     for place in range(by_nodes + rules.sinks_from):
         is_own = place >= by_nodes
         link = place - by_nodes if is_own else road.outlets[place].link
-        wire, node = road.wires[link], road.nodes[n]
+        connection, node = road.connections[link], road.nodes[n]
         if is_own:
-            wire.first_draw = count
+            connection.first_draw = count
         elif place == node.first_outlet:
             node.first_draw = count
         if rules.remembers:
-            has_draws = wire.end_place - wire.first_place > rules.classes and is_own == (
-                link >= rules.roads
+            has_draws = (
+                connection.end_place - connection.first_place > rules.classes
+                and is_own == (link >= rules.roads)
             )
         else:
-            has_draws = is_own and wire.kind == MANAGED
+            has_draws = is_own and connection.kind == MANAGED
         if has_draws and link < rules.sinks_from:
             count = _add_link_draws(road, draws, link, count)
         if is_own:
-            wire.end_draw = count
+            connection.end_draw = count
         elif place == node.end_outlet - 1:
             if node.tolled and node.gp >= 0 and rules.remembers:
                 lane, gp = (
@@ -93,41 +105,48 @@ def write_draws(road: Road) -> None:
 
 
 @outer_kernel
-def _add_link_draws(road: Road, draws: Records, link: int, count: int) -> int:
-    wire, rules = road.wires[link], road.rules[0]
-    node, in_lane, classes = road.nodes[wire.node], wire.kind == MANAGED, rules.classes
+def _add_link_draws(road: Road, draws: Records[Draw], link: int, count: int) -> int:
+    """Reads a link's exits ahead; writes its draws after the first `count`. Returns the count."""
+    connection, rules = road.connections[link], road.rules[0]
+    node, in_lane, classes = road.nodes[connection.node], connection.kind == MANAGED, rules.classes
     # THROUGH traffic has passed up the exits before the next gate.
-    passed_up = wire.exits_here if node.starts_section else wire.exits_ahead
+    passed_up = connection.exits_here if node.starts_section else connection.exits_ahead
     for c in range(classes):
-        base, joins = wire.first_place + c, False
-        if rules.by_section and node.joins and node.lane >= 0 and not in_lane and not wire.direct:
+        base, joins = connection.first_place + c, False
+        if (
+            rules.by_section
+            and node.joins
+            and node.lane >= 0
+            and not in_lane
+            and not connection.direct
+        ):
             lane = road.outlets[node.first_outlet + node.lane].link
-            right, willing = road.access[lane, c], road.terms[lane, rows.WILLING, c]
+            right, willing = road.access[lane, c], road.toll_terms[lane, rows.WILLING, c]
             joins = right == FREE or (right == TOLLED and willing > 0)
-            joins &= wire.end_place - wire.first_place > classes
+            joins &= connection.end_place - connection.first_place > classes
         staying = 1.0
-        for k in range(int(wire.exits_ahead) + 1):
+        for k in range(int(connection.exits_ahead) + 1):
             if k == passed_up and joins:  # only who knows their exit may join the lane
                 count = _add_draw(draws, count, 1.0, base, base + THROUGH * classes)
-            if k == wire.exits_ahead:
+            if k == connection.exits_ahead:
                 break
             share = _share_of_rest(road, link, k, c)
             staying *= 1 - share
             label = THROUGH if rules.by_section and (in_lane or k >= passed_up) else UNDRAWN
             if not rules.remembers:  # equations 3.2 to 3.4: β v of the link's traffic, each step
                 label, speed = UNDRAWN, road.links[rows.FREE_SPEED, link]
-                share = share * speed if k >= wire.exits_here else 0.0
-            elif label == UNDRAWN and k >= wire.exits_here and not joins:
+                share = share * speed if k >= connection.exits_here else 0.0
+            elif label == UNDRAWN and k >= connection.exits_here and not joins:
                 share = 0.0  # it draws when it gets to the ramp
             target = base + (NEXT_EXIT + k) * classes
             count = _add_draw(draws, count, share, base + label * classes, target)
-        road.terms[link, rows.LEAVING, c] = 1 - staying
+        road.toll_terms[link, rows.LEAVING, c] = 1 - staying
     return count
 
 
 @kernel
 def _share_of_rest(road: Road, link: int, k: int, c: int) -> float:
-    """The share of a link's k-th off-ramp, among traffic that has passed up those before it."""
+    """Reads the share of a link's k-th off-ramp, among those who passed up the ones before it."""
     exit_ = road.exits[link, k]
     node = road.nodes[exit_.node]
     outlets, ratios = road.outlets[node.first_outlet : node.end_outlet], road.work[0, 0]
@@ -143,19 +162,26 @@ def _share_of_rest(road: Road, link: int, k: int, c: int) -> float:
 
 
 @outer_kernel
-def _add_trades(road: Road, draws: Records, lane: int, gp: int, count: int) -> int:
+def _add_trades(road: Road, draws: Records[Draw], lane: int, gp: int, count: int) -> int:
     """Those who exit soon seldom pay, so payers trade such exits to their class in the GP lanes.
 
     Each off-ramp keeps its total.
+
+    Reads the toll's exit bias; writes draws after the first `count`.
     """
     rules = road.rules[0]
     classes = rules.classes
     plain = (THROUGH if rules.by_section else UNDRAWN) * classes
     for c in range(classes):
-        share = 1 - road.terms[lane, rows.EXIT_BIAS, c] if road.access[lane, c] == TOLLED else 0.0
-        inside, outside = road.wires[lane].first_place + c, road.wires[gp].first_place + c
-        for k in range(road.wires[lane].exits_ahead if share > 0 else 0):
-            for same in range(road.wires[gp].exits_ahead):
+        share = (
+            1 - road.toll_terms[lane, rows.EXIT_BIAS, c] if road.access[lane, c] == TOLLED else 0.0
+        )
+        inside, outside = (
+            road.connections[lane].first_place + c,
+            road.connections[gp].first_place + c,
+        )
+        for k in range(road.connections[lane].exits_ahead if share > 0 else 0):
+            for same in range(road.connections[gp].exits_ahead):
                 if road.exits[gp, same].ramp == road.exits[lane, k].ramp:
                     bound = inside + (NEXT_EXIT + k) * classes
                     count = _add_draw(draws, count, share, bound, inside + plain)
@@ -166,7 +192,8 @@ def _add_trades(road: Road, draws: Records, lane: int, gp: int, count: int) -> i
 
 
 @kernel
-def _add_draw(draws: Records, count: int, share: float, source: int, target: int) -> int:
+def _add_draw(draws: Records[Draw], count: int, share: float, source: int, target: int) -> int:
+    """Writes a draw after the first `count`, unless it draws no one. Returns the count."""
     if share <= 0:
         return count
     draw = draws[count]

@@ -10,18 +10,30 @@ from mlsim_des.model.records import (
     OPEN_MANY,
     OPEN_PAIR,
     PARALLEL,
+    Choice,
+    Connection,
     Floats,
-    Record,
+    ForcedChange,
+    Inlet,
+    Movement,
+    Node,
+    Outlet,
+    Pair,
     Records,
+    Turn,
 )
 
 
 @outer_kernel
-def add_movements(movements: Records, count: int, ratios: Floats, input_: int, home: int) -> int:
+def add_movements(
+    movements: Records[Movement], count: int, ratios: Floats, input_: int, home: int
+) -> int:
     """Append one stock's movements after the first `count`, and return the new count.
 
     NaN in `ratios` is open. Free traffic starts in `home` if that is open, or else in the first
     output that is.
+
+    Reads `ratios`; writes `movements`.
     """
     free, choices = 1.0, 0
     for j in range(len(ratios)):
@@ -46,9 +58,13 @@ def add_movements(movements: Records, count: int, ratios: Floats, input_: int, h
 
 @outer_kernel
 def set_task(
-    node: Record, movements: Records, inlets: Records, outlets: Records, wires: Records
+    node: Node,
+    movements: Records[Movement],
+    inlets: Records[Inlet],
+    outlets: Records[Outlet],
+    connections: Records[Connection],
 ) -> None:
-    """Note the least work that gives a node's flows. The arrays are the whole road's."""
+    """Reads a node's movements; writes the least work that gives its flows, and any feeders."""
     is_parallel, open_outputs = not node.has_entry, 0
     for j in range(node.first_outlet, node.end_outlet):
         link, feeder, is_open = outlets[j].link, LAST, False
@@ -62,46 +78,54 @@ def set_task(
                 is_parallel &= not (merges | diverges | (move.change != 0))
                 feeder, is_open = source, is_open | (move.open_share > 0)
             before = move
-        wires[link].feeder = feeder
+        connections[link].feeder = feeder
         open_outputs += is_open
     for j in range(node.first_outlet, node.first_outlet if is_parallel else node.end_outlet):
-        wires[outlets[j].link].feeder = LAST
+        connections[outlets[j].link].feeder = LAST
     node.task = PARALLEL if is_parallel else FIXED
     if open_outputs:
         node.task = OPEN_PAIR if open_outputs == 2 else OPEN_MANY
 
 
 @outer_kernel
-def list_starts(
-    node: Record, movements: Records, stocks: Floats, starts: Records, forced: Records
+def list_turns(
+    node: Node,
+    movements: Records[Movement],
+    stock_splits: Floats,
+    turns: Records[Turn],
+    forced_changes: Records[ForcedChange],
 ) -> None:
     """Sort the traffic before lane choice into what goes along the road, and the rest.
 
     Any that changes lanes is listed once more, to be counted.
+
+    Reads the node's movements; writes the other three.
     """
-    node.end_start, node.end_forced = node.first_start, node.first_forced
+    node.end_turn, node.end_forced = node.first_turn, node.first_forced
     for index in range(node.first_movement, node.end_movement):
         move = movements[index]
         if move.start == 0:
             continue
         if move.to_plain & (move.source < move.target) & (move.target <= move.source + 2):
             is_near = move.target == move.source + 1
-            stocks[rows.FROM_NEAR if is_near else rows.FROM_FAR, move.target] = move.start
+            stock_splits[rows.FROM_NEAR if is_near else rows.FROM_FAR, move.target] = move.start
         else:
-            start = starts[node.end_start]
-            start.ratio, start.link = move.start, move.link
-            start.source, start.target = move.source, move.target
-            node.end_start += 1
+            turn = turns[node.end_turn]
+            turn.ratio, turn.link = move.start, move.link
+            turn.source, turn.target = move.source, move.target
+            node.end_turn += 1
         if move.change:
-            must = forced[node.end_forced]
-            must.ratio, must.per_car, must.source = move.start, move.per_car, move.source
-            must.node, must.change, must.tolled = node.number, move.change, move.tolled
+            forced = forced_changes[node.end_forced]
+            forced.ratio, forced.per_car, forced.source = move.start, move.per_car, move.source
+            forced.node, forced.change, forced.tolled = node.number, move.change, move.tolled
             node.end_forced += 1
 
 
 @outer_kernel
-def list_choices(node: Record, movements: Records, pair: Record, choices: Records) -> None:
-    """List the free traffic of an OPEN_PAIR node from `pair.first` on, by where it starts."""
+def list_choices(
+    node: Node, movements: Records[Movement], pair: Pair, choices: Records[Choice]
+) -> None:
+    """Reads an OPEN_PAIR node's movements; writes its pair, and its choices by where they start."""
     pair.node, pair.one, pair.other, pair.end = node.number, LAST, 0, pair.first
     first = node.first_movement
     for index in range(first, node.end_movement):
@@ -128,8 +152,8 @@ def list_choices(node: Record, movements: Records, pair: Record, choices: Record
 
 
 @outer_kernel
-def sum_loads(movements: Records, outlets: Records) -> None:
-    """The demand for each output, as the traffic is now bound."""
+def sum_loads(movements: Records[Movement], outlets: Records[Outlet]) -> None:
+    """Reads the cars bound each way; writes the demand for each output."""
     for j in range(len(outlets)):
         outlets[j].load = 0.0
     for index in range(len(movements)):

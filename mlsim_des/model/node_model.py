@@ -9,7 +9,7 @@ import numpy as np
 
 from mlsim_des.model.compiling import kernel, outer_kernel
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
-from mlsim_des.model.records import CRUMB, UNLIMITED, Floats, Records
+from mlsim_des.model.records import CRUMB, UNLIMITED, Floats, Inlet, Movement, Outlet, Records
 
 WANTED, PASSED, RATE, STOPPED = range(4)
 """The layers of a node's working array, each by input and output: D_ij, f_ij, f_ij's rate, and
@@ -21,11 +21,13 @@ _LEAST_DEMAND = 1e-200
 
 
 @outer_kernel
-def share_supply(inlets: Records, outlets: Records, restrictions: Floats, work: Floats) -> None:
-    """Leave in `work[PASSED]` the share of each demand in `work[WANTED]` that flows.
+def share_supply(
+    inlets: Records[Inlet], outlets: Records[Outlet], restrictions: Floats, work: Floats
+) -> None:
+    """Reads the demands in `work[WANTED]`; writes the share of each that flows to `work[PASSED]`.
 
-    `outlets` are outfall records, whose `room` is their supply. `restrictions` is by input link,
-    blocker, blocked output, and end of the interval.
+    Each outlet's `room` is its supply. `restrictions` is by input link, blocker, blocked output,
+    and end of the interval.
     """
     highest = 0.0
     for i in range(len(inlets)):
@@ -61,7 +63,10 @@ def share_supply(inlets: Records, outlets: Records, restrictions: Floats, work: 
 
 
 @kernel
-def _set_rates(inlets: Records, outlets: Records, restrictions: Floats, work: Floats) -> None:
+def _set_rates(
+    inlets: Records[Inlet], outlets: Records[Outlet], restrictions: Floats, work: Floats
+) -> None:
+    """Reads which inputs run and which outputs are full; writes each movement's rate."""
     any_full = False
     for outlet in outlets:
         outlet.rate = 0.0
@@ -80,8 +85,10 @@ def _set_rates(inlets: Records, outlets: Records, restrictions: Floats, work: Fl
 
 
 @kernel
-def blocked_share(intervals: Floats, output: int, wanted: Floats, outlets: Records) -> float:
-    """b_ij: the length of the union of η[j', j] over the full outputs j' that the input wants."""
+def blocked_share(
+    intervals: Floats, output: int, wanted: Floats, outlets: Records[Outlet]
+) -> float:
+    """Reads b_ij: the length of the union of η[j', j] over the full outputs j' that i wants."""
     covered = reached = 0.0
     while True:  # sweep from left to right, taking the leftmost interval that reaches further
         start, end = np.inf, reached
@@ -97,7 +104,8 @@ def blocked_share(intervals: Floats, output: int, wanted: Floats, outlets: Recor
 
 
 @kernel
-def _time_to_next_change(inlets: Records, outlets: Records) -> float:
+def _time_to_next_change(inlets: Records[Inlet], outlets: Records[Outlet]) -> float:
+    """Reads how long it is until an input ends or an output fills."""
     span = np.inf
     for inlet in inlets:
         if inlet.time_left > 0:
@@ -109,8 +117,10 @@ def _time_to_next_change(inlets: Records, outlets: Records) -> float:
 
 
 @kernel
-def _run_for(span: float, until: float, inlets: Records, outlets: Records, work: Floats) -> int:
-    """Let every movement flow for `span`; return how many inputs still run."""
+def _run_for(
+    span: float, until: float, inlets: Records[Inlet], outlets: Records[Outlet], work: Floats
+) -> int:
+    """Reads the rates; writes what has flowed after `span`. Returns how many inputs still run."""
     running = 0
     for i in range(len(inlets)):
         inlet = inlets[i]
@@ -130,11 +140,15 @@ def _run_for(span: float, until: float, inlets: Records, outlets: Records, work:
 
 
 @kernel
-def share_one_supply(inlets: Records, movements: Records, full: int, supply: float) -> float:
+def share_one_supply(
+    inlets: Records[Inlet], movements: Records[Movement], full: int, supply: float
+) -> float:
     """The usual case, where only the output `full` can fill: return the time at which it does.
 
     Until then each input passes the share `pace` of its demand in a unit of time. The result is
     negative in the extreme cases, such as a priority of 0, that need `share_supply`.
+
+    Reads the cars bound each way; writes each inlet's `wanted` and `pace`.
     """
     index, rate = 0, 0.0
     for i in range(len(inlets)):

@@ -1,26 +1,37 @@
-"""The plain arrays that the kernels work on.
+"""The kinds of thing that the kernels tell apart, and the records that they keep of each.
 
-Traffic is counted in cars, and speeds and capacities are per step and per link length. A *stock*
-is the traffic of one class with one label on one link. `rows.py` names the quantities of links and
-stocks, each of which is a row of an array.
-
-Most traffic has its link's *plain* label, with no exit in view. Those stocks come first, class by
-class with the link as the fastest index, so that passes along the road are vector code. The *extra*
-stocks, with other labels, follow link by link. `places` lists the stocks of each link in the order
-that users see, at `first_place + label * classes + class`.
+Traffic is counted in cars, and speeds and capacities are per step and per link length. A pair of
+fields `first_x` and `end_x` marks a part of a list in `road.py`.
 """
 
 import os
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator
+from inspect import get_annotations
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Protocol,
+    Self,
+    TypeAlias,
+    TypeVar,
+    cast,
+    get_args,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Records: TypeAlias = NDArray[Any]
-Record: TypeAlias = Any
-Places: TypeAlias = NDArray[np.int32]
+Indices: TypeAlias = NDArray[np.int32]
+Codes: TypeAlias = NDArray[np.uint8]
 Flags: TypeAlias = NDArray[np.bool_]
+
+# The whole numbers of a record, which are kept small so that more records fit the cache.
+Index: TypeAlias = Annotated[int, np.int32]
+Code: TypeAlias = Annotated[int, np.uint8]
+Port: TypeAlias = Annotated[int, np.int8]
 
 VECTOR = 8
 """The numbers in a cache line. Rows start on a line, so that no vector straddles two."""
@@ -60,307 +71,308 @@ LAST = 2**31 - 1
 KEEPS_LANE, JOINS_MANAGED, LEAVES_MANAGED = range(3)
 
 
-def _record(**fields: str) -> np.dtype[Any]:
-    record = np.dtype(list(fields.items()), align=True)
-    # In plain Python, only NumPy's own record type has its fields as attributes.
-    is_plain = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
-    return np.dtype((np.record, record)) if is_plain else record
+Kind = TypeVar("Kind", bound="Record", covariant=True)
 
 
-WIRE = _record(  # how a link is connected
-    first_place="i4",
-    end_place="i4",
-    first_extra="i4",  # its extra stocks
-    end_extra="i4",
-    beside="i4",  # the link of the other lane group that it runs beside, or itself
-    node="i4",  # at its downstream end
-    node_before="i4",
-    feeder="i4",  # if that node is PARALLEL, the link that feeds it, or else LAST
-    inlet="i4",
-    exits_here="i4",  # off-ramps at its end
-    exits_ahead="i4",  # those, and any more up to the next gate
-    first_draw="i4",  # the draws that it makes itself
-    end_draw="i4",
-    kind="u1",
-    between_gates="?",
-    direct="?",  # a ramp of the managed lane
-    is_entry="?",  # an origin with a queue for each lane group
-)
+class Records(Protocol[Kind]):
+    """A NumPy array of records. A field's name as the index gives that field of them all."""
 
-SPAN = _record(  # the links of a pass: one for an agent, or all
-    first="i8",  # its roads start here, then its origins, then its sinks
-    origins="i8",
-    sinks="i8",
-    end="i8",
-    first_extra="i8",  # their extra stocks, of which the origins' come last
-    origin_extra="i8",
-    end_extra="i8",
-    classes="i8",
-)
-
-EXIT = _record(  # one of a link's off-ramps ahead
-    ramp="i4",
-    source="i4",  # the input whose split ratios give its share
-    node="i4",
-    output="i4",
-)
-
-NODE = _record(
-    number="i4",
-    first_outlet="i4",
-    end_outlet="i4",
-    first_start="i4",
-    end_start="i4",
-    first_forced="i4",
-    end_forced="i4",
-    first_pair="i4",  # it has one pair if its task is OPEN_PAIR, or else none
-    end_pair="i4",
-    first_movement="i4",
-    end_movement="i4",
-    first_inlet="i4",
-    end_inlet="i4",
-    first_draw="i4",
-    end_draw="i4",
-    task="u1",
-    lane="i1",  # its managed output and its GP output, or -1
-    gp="i1",
-    tolled="?",
-    has_entry="?",
-    rationed="?",  # when it was last worked in detail, an output was short of supply
-    joins="?",  # traffic may cross into the managed lane, and out of it
-    leaves="?",
-    starts_section="?",
-)
-
-CROSSING = _record(  # what a node counts, as sums over this reporting interval
-    joined="f8",
-    left="f8",
-    payers="f8",
-    revenue="f8",
-    price="f8",
-    credited_payers="f8",  # the parts of those two that a controller has been credited with
-    credited_revenue="f8",
-    reach="f8",  # the road for which its lane choice stands, in CHOICE_MILES
-    toll="i4",  # the controller that the takings go to
-)
-
-INLET = _record(  # what a node knows of an input
-    priority="f8",  # p_i
-    demand="f8",  # S_i
-    pace="f8",  # p_i over the node's highest priority
-    time_left="f8",
-    ends_at="f8",  # when it stops running, in the node model's own time
-    wanted="f8",  # its demand for the one output that is short of supply
-    link="i4",
-    own="i1",  # the output that continues its lane, or -1
-    home="i8",  # the output in which its free traffic starts
-    kind="u1",
-    is_entry="?",
-    two_queues="?",  # no split ratio ties an entry's lane groups together
-    capacity="f8",  # the rest are an entry's
-    usual_priority="f8",
-    gp_queue="f8",  # vehicles left waiting for each lane group, and those that entered it
-    lane_queue="f8",
-    gp_flow="f8",
-    lane_flow="f8",
-    lane_released="f8",  # over this reporting interval
-)
-
-OUTLET = _record(  # what a node that is worked in detail knows of an output
-    supply="f8",  # R_j
-    load="f8",  # the demand for it
-    speed="f8",  # length per step
-    link="i4",
-    kind="u1",
-)
-
-OUTFALL = _record(  # the rest of that, which only a node that is short of supply reads
-    approach="f8",  # the capacity of its lanes upstream of an entry
-    room="f8",
-    rate="f8",
-    filled_at="f8",  # when it fills, in the node model's own time
-    kind="u1",
-)
-
-START = _record(  # a movement that carries traffic before lane choice, and is not along the road
-    ratio="f8",
-    source="i4",
-    target="i4",
-    link="i4",
-)
-
-FORCED = _record(  # a movement that changes lanes without a choice
-    ratio="f8",
-    per_car="f8",
-    source="i4",
-    node="i4",
-    change="u1",
-    tolled="?",
-)
-
-PAIR = _record(  # two outputs between which traffic may choose
-    surplus="f8",  # the cars that `one` has too many
-    fraction="f8",  # of the free traffic that `equalize` moved from `one`; negative from `other`
-    one="i4",  # their links
-    other="i4",
-    first="i4",  # the choices first:middle start in `one`, and middle:end in `other`
-    middle="i4",
-    end="i4",
-    node="i4",
-)
-
-CHOICE = _record(  # one stock's free traffic at a pair: what every step reads of its two movements
-    free="f8",
-    inertia="f8",
-    per_car="f8",
-    source="i4",
-    target="i4",
-    away_target="i4",
-    movement="i4",  # those two, counted from the node's first
-    away="i4",
-    change="u1",
-    away_change="u1",
-    tolled="?",
-)
-
-MOVEMENT = _record(  # one stock to one output
-    free="f8",  # the share of the stock that lane choice may move; 0 if the ratio is fixed
-    inertia="f8",
-    per_car="f8",  # vehicles in a car's road space
-    start="f8",  # its split ratio before lane choice, with free traffic in its home output
-    source="i4",  # the stocks that it leaves and joins
-    target="i4",
-    link="i4",  # its output's
-    to_plain="?",
-    input="u1",
-    output="u1",
-    home="u1",
-    vehicle_class="u1",
-    change="u1",
-    tolled="?",
-    cars="f8",  # at a node worked in detail: what is bound this way, and in the end what flows
-    wanted="f8",  # its cars before the node model, if the node was rationed
-    open_share="f8",  # `free` if no toll holds anyone back
-    ratio="f8",  # the next six are the working of the models that iterate
-    fixed="f8",
-    demand="f8",
-    weight="f8",
-    unassigned="f8",
-    held="f8",
-    first="i4",  # the node's movements first:end are those of this stock
-    end="i4",
-)
-
-DRAW = _record(  # relabels a share of one stock's traffic
-    share="f8",
-    source="i4",
-    target="i4",
-    traded_from="i4",  # if not LAST, as many go from this stock to the next one
-    traded_to="i4",
-)
-
-TOLL_CELL = _record(  # one managed link of a toll, in the order of travel
-    saved="f8",  # hours against the GP lanes, on this link
-    wait_saved="f8",  # at an entry before it
-    saved_to_end="f8",  # those two, and all that the rest of its stretch saves
-    bonus="f8",  # the hours that the lane is worth here, beyond any saving
-    paid="f8",
-    lanes="f8",
-    link="i4",
-    node="i4",  # at its upstream end
-    entry="i4",  # the inlet of an entry there, or LAST
-    has_direct_ramp="?",
-    is_closed="?",
-    ends_segment="?",
-    ends_stretch="?",
-)
-
-RULES = _record(  # the same for the whole road
-    logit_scale="f8",
-    classes="i8",
-    roads="i8",  # links are ordered: roads, then origins, then sinks
-    sinks_from="i8",
-    lane_choice="i8",
-    remembers="?",  # exit_rule is exact
-    gated="?",
-    by_section="?",  # traffic leaves the lane at a gate to reach its off-ramp
-    has_friction="?",
-    has_speeders="?",  # traffic may be faster than the speed against which delay is measured
-    reads_speeds="?",  # a toll or the logit model does
-    has_tolled="?",  # some class has to pay somewhere, now
-    has_stuck="?",  # some stock may not leave
-    tolls_fix_ratios="?",  # a fixed split ratio depends on who is willing to pay
-)
+    @overload
+    def __getitem__(self, index: int | tuple[int, int]) -> Kind: ...
+    @overload
+    def __getitem__(self, index: str) -> NDArray[Any]: ...
+    @overload
+    def __getitem__(self, index: slice | NDArray[Any]) -> Self: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def __iter__(self) -> Iterator[Kind]: ...
+    def __len__(self) -> int: ...
+    def copy(self) -> Self: ...
+    def view(self, kind: type[np.recarray[Any, Any]]) -> Self:
+        """The same records, whose fields Python then reads as attributes, as kernels do."""
 
 
-class Road(NamedTuple):
-    """All the arrays that the kernels work on."""
+class Record:
+    """Declares the fields of a NumPy record. It has no instances of its own."""
 
-    rules: Records
-    classes: Floats
-    spans: Records
-    """One for each link, and last the whole road's."""
-    links: Floats
-    """Each row is padded to whole vectors."""
-    wires: Records
-    exits: Records
-    """By link and off-ramp ahead."""
-    stock_links: Places
-    places: Places
-    stocks: Floats
-    draws: Records
+    dtype: ClassVar[np.dtype[Any]]
 
-    nodes: Records
-    detailed: Flags
-    """By node: its last step was worked movement by movement."""
-    agenda: Places
-    """The nodes that are to be so worked in this step."""
-    crossings: Records
-    inlets: Records
-    outlets: Records
-    outfalls: Records
-    movements: Records
-    starts: Records
-    forced: Records
-    pairs: Records
-    moving: Places
-    """The pairs at which traffic changes lanes in this step."""
-    choices: Records
-    restrictions: Floats
-    """By input link, blocker, blocked output, and end of the interval."""
-    work: Floats
-    mail: Floats
-    """The content of the agents' messages, by place."""
-    reasons: NDArray[np.uint8]
-    """By place and output: the rule that set the split ratio."""
+    def __init_subclass__(cls) -> None:
+        fields = [
+            (name, (kind, *get_args(kind))[-1]) for name, kind in get_annotations(cls).items()
+        ]
+        cls.dtype = np.dtype(fields, align=True)
+        # In plain Python, only NumPy's own record type has its fields as attributes.
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+            cls.dtype = np.dtype((np.record, cls.dtype))
 
-    # What the movements and the draws are written from.
-    splits: Floats
-    """By input link, output and class."""
-    exit_shares: Floats
-    """By link and class, like the next."""
-    access: NDArray[np.uint8]
-    terms: Floats
-    """By link, a toll's quantity, and class."""
-    takings: Floats
-    """Payers and revenue by controller, over this reporting interval."""
+    @classmethod
+    def zeros(cls, *shape: int) -> Records[Self]:
+        return cast(Records[Self], np.zeros(shape, cls.dtype))
+
+    def __getitem__(self, field: str) -> Any:
+        """Outside a kernel, a field is read by its name."""
 
 
-class Recorded(NamedTuple):
-    """The arrays of `results/recording.py` that a kernel fills."""
+class Connection(Record):
+    """How a link is connected."""
 
-    sums: Floats
-    stored: Floats
-    lost: Floats
-    crossings: Floats
-    takings: Floats
-    entry_lane: Floats
+    first_place: Index
+    end_place: Index
+    first_extra: Index  # its extra stocks
+    end_extra: Index
+    beside: Index  # the link of the other lane group that it runs beside, or itself
+    node: Index  # at its downstream end
+    node_before: Index
+    feeder: Index  # if that node is PARALLEL, the link that feeds it, or else LAST
+    inlet: Index
+    exits_here: Index  # off-ramps at its end
+    exits_ahead: Index  # those, and any more up to the next gate
+    first_draw: Index  # the draws that it makes itself
+    end_draw: Index
+    kind: Code
+    between_gates: bool
+    direct: bool  # a ramp of the managed lane
+    is_entry: bool  # an origin with a queue for each lane group
 
 
-class Junction(NamedTuple):
-    """One node's part of the arrays."""
+class LinkSpan(Record):
+    """The links of a pass: one for an agent, or all."""
 
-    inlets: Records
-    outlets: Records
-    outfalls: Records
-    movements: Records
+    first: int  # its roads start here, then its origins, then its sinks
+    origins: int
+    sinks: int
+    end: int
+    first_extra: int  # their extra stocks, of which the origins' come last
+    origin_extra: int
+    end_extra: int
+    classes: int
+    width: int  # from one class's plain stocks to the next one's
+
+
+class NodeSpan(Record):
+    """The nodes of a pass: one for an agent, or all."""
+
+    first: int
+    end: int
+    inputs: int  # in `Road.port_spans`, their inputs start here, and then their outputs
+    outputs: int
+    end_ports: int
+    always_detailed: int  # how many are worked in detail whatever their supply
+    detailed: int  # and how many are in this step
+    user_chooses: bool  # a user's model of lane choice has sorted the traffic already
+
+
+class Exit(Record):
+    """One of a link's off-ramps ahead."""
+
+    ramp: Index
+    source: Index  # the input whose split ratios give its share
+    node: Index
+    output: Index
+
+
+class Node(Record):
+    """A node: where its parts of the lists begin and end, and what it has to do."""
+
+    number: Index
+    first_outlet: Index
+    end_outlet: Index
+    first_turn: Index
+    end_turn: Index
+    first_forced: Index
+    end_forced: Index
+    first_pair: Index  # it has one pair if its task is OPEN_PAIR, or else none
+    end_pair: Index
+    first_movement: Index
+    end_movement: Index
+    first_inlet: Index
+    end_inlet: Index
+    first_draw: Index
+    end_draw: Index
+    task: Code
+    lane: Port  # its managed output and its GP output, or -1
+    gp: Port
+    tolled: bool
+    has_entry: bool
+    rationed: bool  # when it was last worked in detail, an output was short of supply
+    joins: bool  # traffic may cross into the managed lane, and out of it
+    leaves: bool
+    starts_section: bool
+
+
+class Crossing(Record):
+    """What a node counts, as sums over this reporting interval."""
+
+    joined: float
+    left: float
+    payers: float
+    revenue: float
+    price: float
+    credited_payers: float  # the parts of those two that a controller has been credited with
+    credited_revenue: float
+    reach: float  # the road for which its lane choice stands, in CHOICE_MILES
+    toll: Index  # the controller that the takings go to
+
+
+class Inlet(Record):
+    """What a node knows of an input."""
+
+    priority: float  # p_i
+    demand: float  # S_i
+    pace: float  # p_i over the node's highest priority
+    time_left: float
+    ends_at: float  # when it stops running, in the node model's own time
+    wanted: float  # its demand for the one output that is short of supply
+    link: Index
+    own: Port  # the output that continues its lane, or -1
+    home: int  # the output in which its free traffic starts
+    kind: Code
+    is_entry: bool
+    two_queues: bool  # no split ratio ties an entry's lane groups together
+    capacity: float  # the rest are an entry's
+    usual_priority: float
+    gp_queue: float  # vehicles left waiting for each lane group, and those that entered it
+    lane_queue: float
+    gp_flow: float
+    lane_flow: float
+    lane_released: float  # over this reporting interval
+
+
+class Outlet(Record):
+    """What a node knows of an output."""
+
+    supply: float  # R_j
+    load: float  # the demand for it
+    speed: float  # length per step
+    approach: float  # the capacity of its lanes upstream of an entry
+    room: float  # these three are the node model's working
+    rate: float
+    filled_at: float  # when it fills, in the node model's own time
+    link: Index
+    kind: Code
+
+
+class Turn(Record):
+    """A movement that carries traffic before lane choice, and is not along the road."""
+
+    ratio: float
+    source: Index
+    target: Index
+    link: Index
+
+
+class ForcedChange(Record):
+    """A movement that changes lanes without a choice."""
+
+    ratio: float
+    per_car: float
+    source: Index
+    node: Index
+    change: Code
+    tolled: bool
+
+
+class Pair(Record):
+    """Two outputs between which traffic may choose."""
+
+    surplus: float  # the cars that `one` has too many
+    fraction: float  # of the free traffic that `equalize` moved from `one`; negative from `other`
+    one: Index  # their links
+    other: Index
+    first: Index  # the choices first:middle start in `one`, and middle:end in `other`
+    middle: Index
+    end: Index
+    node: Index
+
+
+class Choice(Record):
+    """One stock's free traffic at a pair: what every step reads of its two movements."""
+
+    free: float
+    inertia: float
+    per_car: float
+    source: Index
+    target: Index
+    away_target: Index
+    movement: Index  # those two, counted from the node's first
+    away: Index
+    change: Code
+    away_change: Code
+    tolled: bool
+
+
+class Movement(Record):
+    """One stock to one output."""
+
+    free: float  # the share of the stock that lane choice may move; 0 if the ratio is fixed
+    inertia: float
+    per_car: float  # vehicles in a car's road space
+    start: float  # its split ratio before lane choice, with free traffic in its home output
+    source: Index  # the stocks that it leaves and joins
+    target: Index
+    link: Index  # its output's
+    to_plain: bool
+    input: Code
+    output: Code
+    home: Code
+    vehicle_class: Code
+    change: Code
+    tolled: bool
+    cars: float  # at a node worked in detail: what is bound this way, and in the end what flows
+    wanted: float  # its cars before the node model, if the node was rationed
+    open_share: float  # `free` if no toll holds anyone back
+    ratio: float  # the next six are the working of the models that iterate
+    fixed: float
+    demand: float
+    weight: float
+    unassigned: float
+    held: float
+    first: Index  # the node's movements first:end are those of this stock
+    end: Index
+
+
+class Draw(Record):
+    """Relabels a share of one stock's traffic."""
+
+    share: float
+    source: Index
+    target: Index
+    traded_from: Index  # if not LAST, as many go from this stock to the next one
+    traded_to: Index
+
+
+class TollCell(Record):
+    """One managed link of a toll, in the order of travel."""
+
+    saved: float  # hours against the GP lanes, on this link
+    wait_saved: float  # at an entry before it
+    saved_to_end: float  # those two, and all that the rest of its stretch saves
+    bonus: float  # the hours that the lane is worth here, beyond any saving
+    paid: float
+    lanes: float
+    link: Index
+    node: Index  # at its upstream end
+    entry: Index  # the inlet of an entry there, or LAST
+    has_direct_ramp: bool
+    is_closed: bool
+    ends_segment: bool
+    ends_stretch: bool
+
+
+class Rules(Record):
+    """What holds for the whole road."""
+
+    logit_scale: float
+    classes: int
+    roads: int  # links are ordered: roads, then origins, then sinks
+    sinks_from: int
+    lane_choice: int
+    remembers: bool  # exit_rule is exact
+    gated: bool
+    by_section: bool  # traffic leaves the lane at a gate to reach its off-ramp
+    has_friction: bool
+    has_speeders: bool  # traffic may be faster than the speed against which delay is measured
+    reads_speeds: bool  # a toll or the logit model does
+    has_tolled: bool  # some class has to pay somewhere, now
+    has_stuck: bool  # some stock may not leave
+    tolls_fix_ratios: bool  # a fixed split ratio depends on who is willing to pay

@@ -1,6 +1,9 @@
-"""The quantities of the links, the stocks and the classes: each is one row of an array."""
+"""The quantities in `Road`'s tables of numbers. Each is one row of its table.
 
-# Of a link: what events write.
+The symbols are the paper's. Amounts are in cars, and speeds in link lengths per step.
+"""
+
+# `Road.links`, by link. Events write these:
 CAPACITY = 0  # F
 SENDING = 1  # the capacity of its demand: F, unless traffic is leaving a closed lane
 FREE_SPEED = 2  # v^f
@@ -11,54 +14,62 @@ HIGH_CRITICAL = 6  # n^+
 FRICTION = 7  # σ
 LENGTH = 8
 METER = 9  # vehicles a step, or UNLIMITED
-DELAY_SPEED = 10
+DELAY_SPEED = 10  # the speed against which delay is measured
 DISCHARGE = 11  # its capacity while a queue stands behind it
-# What a step leaves for the next. Flags are 0 or 1.
+# A step leaves these for the next. Flags are 0 or 1.
 TOTAL = 12  # n, over all its stocks
 SPEED = 13  # v(t - 1)
 HINDERED = 14  # that was below the free speed
 CONGESTED = 15  # θ
 SLOWED = 16  # friction is on
 FRICTION_SPEED = 17  # v̂, while it is
-SPEED_BEFORE = 18
-FLOW_OUT = 19
-GAINED = 20  # car-steps saved against DELAY_SPEED in this reporting interval
-# A step's working.
-BESIDE_SPEED = 21  # what a managed link has heard of the GP link beside it, as a length per step
-BESIDE_HINDERED = 22
-TOTAL_BEFORE = 23
+FLOW_OUT = 18
+GAINED = 19  # car-steps saved against DELAY_SPEED in this reporting interval
+# These hold within a step.
+BESIDE_SPEED = 20  # the `Speed` message from the GP link beside it, as a length per step
+BESIDE_HINDERED = 21
+TOTAL_BEFORE = 22  # these three are as the step found them
+SPEED_BEFORE = 23
 CONGESTED_BEFORE = 24
 SHARE = 25  # of its traffic that wants to leave
-SUPPLY = 26  # R, and then what a capacity drop leaves of it
-LOAD = 27  # the demand for it
-TOLD_SPEED = 28  # what it has told the node behind it, as a length per step
-LINK_ROWS = 29
+LINK_ROWS = 26
 
-# Of a stock.
-CARS = 0
-OFFERED = 1  # S^c
-INFLOW = 2
-OUTFLOW = 3
-HELD = 4  # the next three are sums over this reporting interval
+# `Road.stocks`, by stock.
+ARRIVALS = 0  # at an origin, in a step
+ARRIVED = 1  # the same, once they have drawn their exits
+METERED = 2  # the vehicles in one of its cars, or 0 if it passes the meter
+CARS = 3
+HELD = 4  # these three are sums over this reporting interval
 LEFT = 5
 ENTERED = 6
-FROM_NEAR = 7  # before lane choice, the split ratio to it from the stock before it
-FROM_FAR = 8  # and from the one before that, since the two lane groups' links alternate
-MAY_LEAVE = 9  # 0 while it has nowhere to go
-ARRIVALS = 10  # at an origin, in a step
-ARRIVED = 11  # the same, once labelled
-METERED = 12  # the vehicles in one of its cars, or 0 if it passes the meter
-STOCK_ROWS = 13
+STOCK_ROWS = 7
 
-# Of the agents' mail: the content of their messages about a stock.
-DEMANDS, FLOWS_IN, FLOWS_OUT = range(3)
-MAIL_ROWS = 3
+# `Road.supplies`, by link: its `Supply` message, and what its node makes of that.
+SUPPLY = 0  # R, and then what a capacity drop leaves of it
+TOLD_SPEED = 1  # as a length per step
+TOLD_CAPACITY = 2
+TOLD_DISCHARGE = 3
+LOAD = 4  # the demand for it
+SUPPLY_ROWS = 5
 
-# Of a class.
+# `Road.flows`, by stock: its part of the `Demand` and `Flow` messages.
+DEMAND = 0  # S^c
+INFLOW = 1
+OUTFLOW = 2
+TOLD_ARRIVALS = 3  # the part of an entry's demand that is new in this step
+FLOW_ROWS = 4
+
+# `Road.stock_splits`, by stock.
+FROM_NEAR = 0  # before lane choice, the split ratio to it from the stock before it
+MAY_LEAVE = 1  # 0 while it has nowhere to go
+FROM_FAR = 2  # from the stock before that one, since the two lane groups' links alternate
+SPLIT_ROWS = 3
+
+# `Road.classes`, by class.
 PCE, INERTIA = range(2)
 
-# Of a toll, for each managed link and class.
-PAYING = 0
+# `Road.toll_terms`, for each managed link and class.
+PAYING = 0  # 1 if the class may pay
 WILLING = 1  # the share that would pay to enter here
 EXIT_BIAS = 2  # how likely a payer is to take the exits at its end, against any driver of the class
 LEAVING = 3  # the share of the class that has to leave the lane at its end

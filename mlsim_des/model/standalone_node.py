@@ -13,7 +13,8 @@ from mlsim_des.model.compiling import Entry
 from mlsim_des.model.lane_choice import METHODS, choose_by_ratios
 from mlsim_des.model.movements import add_movements, sum_loads
 from mlsim_des.model.node_model import PASSED, STOPPED, WANTED, WORK_LAYERS, share_supply
-from mlsim_des.model.records import Floats, Junction, Records
+from mlsim_des.model.records import Crossing, Floats, Inlet, Outlet, Records, Rules
+from mlsim_des.model.road import Junction
 
 _SUM_TOLERANCE = 1e-6
 
@@ -60,17 +61,14 @@ class Solution(NamedTuple):
 
 def solve_node(wanted: Floats, priority: Floats, supply: Floats, restrictions: Floats) -> Solution:
     """From the demands [M, N, C] for each output."""
-    inlets, outfalls = (
-        np.zeros(len(priority), records.INLET),
-        np.zeros(len(supply), records.OUTFALL),
-    )
-    inlets["link"], inlets["priority"], outfalls["room"] = np.arange(len(inlets)), priority, supply
+    inlets, outlets = records.Inlet.zeros(len(priority)), records.Outlet.zeros(len(supply))
+    inlets["link"], inlets["priority"], outlets["room"] = np.arange(len(inlets)), priority, supply
     work = np.zeros((WORK_LAYERS, *wanted.shape[:2]))
     work[WANTED] = wanted.sum(axis=2)
-    arguments = inlets, outfalls, np.array(restrictions, order="C"), work
+    arguments = inlets, outlets, np.array(restrictions, order="C"), work
     _serve(*arguments)
     flows = wanted * work[PASSED, :, :, None]
-    return Solution(flows, outfalls["filled_at"], inlets["ends_at"], work[STOPPED])
+    return Solution(flows, outlets["filled_at"], inlets["ends_at"], work[STOPPED])
 
 
 def resolve_splits(
@@ -112,14 +110,14 @@ def resolve_splits(
             raise ScenarioError("own_lane needs an output's index, or None, for each input.")
         inlets["own"], inlets["home"] = own, np.maximum(own, 0)
     if speed is not None:
-        outlets["speed"] = _array("speed", speed, outlets.shape)
-    rules = np.zeros(1, records.RULES)
+        outlets["speed"] = _array("speed", speed, (len(outlets),))
+    rules = records.Rules.zeros(1)
     rules["lane_choice"], rules["logit_scale"] = METHODS[method], logit_scale
-    crossing = np.zeros(1, records.CROSSING)
+    crossing = records.Crossing.zeros(1)
     crossing["reach"] = 1
-    movements = np.zeros(ratios.size, records.MOVEMENT)
+    movements = records.Movement.zeros(ratios.size)
     movements["inertia"] = records.AUTO_INERTIA if auto else inertia
-    junction = Junction(inlets, outlets, np.zeros(len(outlets), records.OUTFALL), movements)
+    junction = Junction(inlets, outlets, movements)
     work = np.zeros((WORK_LAYERS, len(inlets), len(outlets)))
     by_stock = np.ascontiguousarray(ratios.transpose(0, 2, 1))
     arguments = junction, sent.ravel(), by_stock, rules, crossing, work
@@ -142,14 +140,14 @@ def check_splits(ratios: Floats, demand: Floats, may_be_open: bool) -> None:
 
 def _read_node(
     demand: ArrayLike, splits: ArrayLike, supply: ArrayLike, priority: ArrayLike
-) -> tuple[Floats, Floats, Records, Records]:
+) -> tuple[Floats, Floats, Records[Inlet], Records[Outlet]]:
     ratios = np.array(splits, dtype=float)
     if ratios.ndim != 3 or not ratios.size or (ratios < 0).any():
         raise ScenarioError("splits must be [inputs, outputs, classes], each 0 to 1 or NaN.")
     inputs, outputs, classes = ratios.shape
     limits.NODE_LINKS.check(max(inputs, outputs))
     limits.CLASSES.check(classes)
-    inlets, outlets = np.zeros(inputs, records.INLET), np.zeros(outputs, records.OUTLET)
+    inlets, outlets = records.Inlet.zeros(inputs), records.Outlet.zeros(outputs)
     inlets["link"], inlets["own"] = np.arange(inputs), -1
     inlets["priority"] = _array("priority", priority, (inputs,))
     outlets["supply"] = _array("supply", supply, (outputs,))
@@ -166,14 +164,23 @@ def _array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
 
 
 @Entry
-def _serve(inlets: Records, outfalls: Records, restrictions: Floats, work: Floats) -> None:
-    share_supply(inlets, outfalls, restrictions, work)
+def _serve(
+    inlets: Records[Inlet], outlets: Records[Outlet], restrictions: Floats, work: Floats
+) -> None:
+    """Reads and writes as `share_supply`."""
+    share_supply(inlets, outlets, restrictions, work)
 
 
 @Entry
 def _resolve(
-    room: Junction, demand: Floats, ratios: Floats, rules: Records, crossing: Records, work: Floats
+    room: Junction,
+    demand: Floats,
+    ratios: Floats,
+    rules: Records[Rules],
+    crossing: Records[Crossing],
+    work: Floats,
 ) -> int:
+    """Reads the given ratios; writes the movements with theirs. Returns how many there are."""
     count, classes = 0, ratios.shape[1]
     for i in range(len(room.inlets)):
         for c in range(classes):
@@ -183,7 +190,7 @@ def _resolve(
                 move = room.movements[index]
                 room.movements[index].vehicle_class, move.source = c, i * classes + c
                 move.cars = move.start * demand[move.source]
-    used = Junction(room.inlets, room.outlets, room.outfalls, room.movements[:count])
+    used = Junction(room.inlets, room.outlets, room.movements[:count])
     sum_loads(used.movements, used.outlets)
     choose_by_ratios(used, rules[0].lane_choice, rules[0], crossing[0], demand, work)
     return count

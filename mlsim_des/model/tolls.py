@@ -6,7 +6,8 @@ from mlsim_des.model import rows
 from mlsim_des.model.compiling import kernel
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.node_model import served_share
-from mlsim_des.model.records import CRUMB, MANAGED, Floats, Junction, Record
+from mlsim_des.model.records import CRUMB, MANAGED, Crossing, Floats, Node
+from mlsim_des.model.road import Junction
 
 
 @kernel
@@ -21,8 +22,8 @@ def willing_share(price: float, hours_saved: float, median: float, spread: float
 
 
 @kernel
-def credit(crossing: Record, takings: Floats) -> None:
-    """Credit a node's toll with what the node has taken since this was last done."""
+def credit(crossing: Crossing, takings: Floats) -> None:
+    """Reads what a node has taken since this was last done; writes that to its toll's takings."""
     takings[crossing.toll, 0] += crossing.payers - crossing.credited_payers
     takings[crossing.toll, 1] += crossing.revenue - crossing.credited_revenue
     crossing.credited_payers, crossing.credited_revenue = crossing.payers, crossing.revenue
@@ -30,7 +31,7 @@ def credit(crossing: Record, takings: Floats) -> None:
 
 @kernel
 def hold_back_unwilling(
-    node: Record, junction: Junction, c: int, willing: float, stocks: Floats
+    node: Node, junction: Junction, c: int, willing: float, flows: Floats
 ) -> None:
     """Leave lane choice open only to the `willing` share of the paying class c.
 
@@ -40,6 +41,8 @@ def hold_back_unwilling(
     Those who have paid change lanes by choice only if the lane ahead is slower, or shut. Lane
     choice would otherwise trade them for others, who would pay for the same place again. When
     everyone is willing the lane is simply open.
+
+    Reads the demands, supplies and speeds; writes the `free` share of the class's movements.
     """
     movements, inlets = junction.movements, junction.inlets
     lane, gp = junction.outlets[node.lane], junction.outlets[max(node.gp, 0)]
@@ -50,7 +53,7 @@ def hold_back_unwilling(
     for index in range(len(movements)):
         move = movements[index]
         if move.tolled and move.vehicle_class == c and move.output == move.home:
-            free = move.open_share * stocks[rows.OFFERED, move.source]
+            free = move.open_share * flows[rows.DEMAND, move.source]
             if inlets[move.input].kind == MANAGED:
                 inside += free * lane_served
             else:
@@ -67,7 +70,7 @@ def hold_back_unwilling(
         if inlet.kind == MANAGED:
             share = 0.0 if is_better and willing < 1 else 1.0
         elif inlet.is_entry and share < 1:  # those who wait have had their offer
-            waiting = stocks[rows.OFFERED, stock]
+            waiting = flows[rows.DEMAND, stock]
             passing = waiting * gp_served / (1 - share)
-            share *= served_share(waiting, max(stocks[rows.ARRIVED, stock], passing))
+            share *= served_share(waiting, max(flows[rows.TOLD_ARRIVALS, stock], passing))
         move.free = share * move.open_share

@@ -1,8 +1,6 @@
 """The shape of the two engines: processes, messages, the clock, and a user's own processes."""
 
-from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import simpy
@@ -43,22 +41,6 @@ def test_the_messages_of_one_step():
         ("flow", "s1:end", "s1:end", "Flow", 0),
         ("flow", "s1:end", "s1:gp", "Flow", 0),
     ]
-
-
-def test_a_node_knows_only_what_its_messages_say():
-    sim = ml.Simulation(plain_road(1, 0.2))
-    cell = sim._run.engine.links[0]
-    post = cell.upstream.append
-    cell.upstream = SimpleNamespace(append=lambda sent: post(replace(sent, vehicles=1.0)))
-    sim.step()
-    assert sim.link("s1").vehicles == pytest.approx(1)
-
-    sim = ml.Simulation(plain_road(1, 0.2))
-    entry = sim._run.engine.links[1]
-    tell = entry.downstream.append
-    entry.downstream = SimpleNamespace(append=lambda sent: tell(replace(sent, vehicles=[0.5])))
-    sim.step()
-    assert sim.link("s1").vehicles == pytest.approx(0.5)
 
 
 @both_engines

@@ -1,6 +1,8 @@
 """Ctrl-C, the cache of compiled kernels, and running without them."""
 
+import ast
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,7 +11,7 @@ from pathlib import Path
 
 import numba
 import pytest
-from roads import assert_identical, hov_road, run
+from roads import assert_identical, hov_road, plain_road, run  # noqa: F401 (for eval)
 
 import mlsim_des as ml
 from mlsim_des.engine.warm_up import kernels_on_disk
@@ -84,7 +86,7 @@ def test_an_emptied_cache_file_is_compiled_again(suffix, tmp_path):
 def test_another_numba_s_cache_is_not_trusted(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(compiling, "cache_folder", compiling.cache_folder.__wrapped__)
-    kept = Path(compiling.cache_folder()) / "kernels" / "entries._advance-1.py311.nbi"
+    kept = Path(compiling.cache_folder()) / "kernels" / "step._take_steps-1.py311.nbi"
     kept.parent.mkdir(parents=True)
     kept.write_bytes(b"code")
     assert kernels_on_disk()
@@ -136,3 +138,46 @@ def test_running_out_of_memory_leaves_the_cache_alone(monkeypatch):
     with pytest.raises(MemoryError):
         entry.bind(0)
     assert kept and entry.files() == kept
+
+
+WITHOUT = """
+import numba.core.{module}
+numba.njit(lambda: 0)()  # Numba's own modules have taken what they need
+del numba.core.{module}.{name}
+import mlsim_des as ml
+from roads import plain_road
+print({result})
+"""
+FLOW = "ml.node_flows([[9], [3]], [[[1]], [[1]]], [6], [2, 1]).tolist()"
+RUN = "ml.Simulation(plain_road(end='00:05'), 'compiled').run().summary['total']"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("module", "name", "result"),
+    [
+        ("imputils", "iternext_impl", RUN),  # no shortcut loads
+        ("typed_passes", "NativeLowering", FLOW),  # the pipeline does not
+        ("untyped_passes", "ReconstructSSA", FLOW),  # it loads, and fails as it compiles
+    ],
+)
+def test_a_run_works_without_one_of_numba_s_private_names(module, name, result, tmp_path):
+    code = WITHOUT.format(module=module, name=name, result=result)
+    assert python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{eval(result)}\n"
+
+
+def test_every_kernel_that_is_given_arrays_says_what_it_reads_or_writes():
+    sources = [path for folder in compiling._KERNEL_FOLDERS for path in folder.rglob("*.py")]
+    kernels = [
+        function
+        for path in sources
+        for function in ast.parse(path.read_text(encoding="utf-8")).body
+        if isinstance(function, ast.FunctionDef)
+        and re.search("kernel|Entry", " ".join(map(ast.unparse, function.decorator_list)))
+        and {ast.unparse(one.annotation) for one in function.args.args}
+        - {"float", "int", "bool", "Amounts"}
+    ]
+    silent = [
+        one.name for one in kernels if not re.search("Reads|Writes", ast.get_docstring(one) or "")
+    ]
+    assert len(kernels) > 80 and silent == []

@@ -68,7 +68,7 @@ def test_the_road_empties_once_demand_stops(scenario):
 def parameters(sim):
     state = run_of(sim).state
     moves = state.movements[: state.nodes["end_movement"][-1]]
-    draws = state.draws[: state.wires["end_draw"].max()]
+    draws = state.draws[: state.connections["end_draw"].max()]
     return [
         state.links[: rows.TOTAL],
         *(moves[name] for name in ("source", "target", "start", "open_share")),

@@ -2,7 +2,7 @@
 
 import copy
 import pickle
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numba
 import numpy as np
@@ -10,12 +10,14 @@ import pytest
 from numba.core.errors import TypingError
 
 from mlsim_des.model.compiling.loops import plain_range
-from mlsim_des.model.compiling.views import kernel_type, packed
+from mlsim_des.model.compiling.tables import packed
+from mlsim_des.model.compiling.views import kernel_type
 
 pytestmark = pytest.mark.slow
 
 
-class Arrays(NamedTuple):
+@dataclass
+class Arrays:
     flags: np.ndarray
     cube: np.ndarray
     rows: np.ndarray
@@ -49,7 +51,7 @@ def mix(given):
 def test_a_table_gives_what_numpy_gives():
     ours, numpy_s = arrays(), arrays()
     assert compiled(mix, packed(ours))(packed(ours)) == mix(numpy_s)
-    for one, other in zip(ours, numpy_s, strict=True):
+    for one, other in zip(vars(ours).values(), vars(numpy_s).values(), strict=True):
         assert (one == other).all()
 
 
@@ -79,7 +81,7 @@ def test_a_range_can_be_gone_through_twice():
 def test_what_a_view_cannot_do_is_refused():
     rows = arrays().rows
     with pytest.raises(ValueError, match="C-contiguous"):
-        packed(arrays()._replace(rows=rows.T))
+        packed(replace(arrays(), rows=rows.T))
     with pytest.raises(TypingError):
         compiled(lambda view: len(view[1:]), rows)
     checked = compiled(lambda view, row: view[row, 0], rows, 0, boundscheck=True)

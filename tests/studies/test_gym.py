@@ -1,5 +1,7 @@
 """The Gymnasium environment keeps Gymnasium's rules, and its actions are ordinary events."""
 
+import copy
+import pickle
 import sys
 
 import numpy as np
@@ -101,3 +103,16 @@ def test_without_gymnasium_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "gymnasium", None)
     with pytest.raises(ml.ScenarioError, match=r"mlsim-des\[gym\]"):
         ml.gym_env(ROAD)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_of_an_environment_is_independent(clone):
+    env = ml.gym_env(ml.example("ramp-metering"))
+    env.reset()
+    closed = -np.ones(len(env.action_names))
+    for _ in range(8):
+        env.step(closed)
+    twin, other, time = clone(env), clone(env), env.simulation.time
+    rewards = [twin.step(closed)[1], other.step(-closed)[1]]
+    assert env.simulation.time == time
+    assert env.step(closed)[1] == rewards[0] != rewards[1]

@@ -4,68 +4,68 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-import simpy
 
 from mlsim_des.engine.agents.messages import Demand, Flow, Inbox, Speed, Supply
-from mlsim_des.engine.clock import Steps
-from mlsim_des.engine.kernels.entries import link_sends, link_updates
+from mlsim_des.engine.clock import Phases, Steps
+from mlsim_des.engine.kernels.step import link_sends, link_updates
 from mlsim_des.engine.state import State
 from mlsim_des.model import rows
 
 
-class Phases:
-    """One shared SimPy event for each phase, which the clock fires and renews."""
+class LinkSide:
+    """All that link agents are given. Each uses only its own link's part of it.
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self.demand = env.event()
-        self.flow = env.event()
-        self.update = env.event()
+    One set of arrays serves them all, which keeps a long road within the processor's cache.
+    """
+
+    def __init__(self, state: State) -> None:
+        self.road = state.for_links()
+        self.links: Any = state.padded["links"].data  # Python indexes this faster than an array
+        self.stocks, self.stocks_of = state.stocks, state.stocks_of
+        nothing = np.zeros(0)
+        self.sends = link_sends.bind(self.road, 0, nothing)
+        self.updates = link_updates.bind(self.road, 0, nothing, nothing)
 
 
 class LinkAgent:
-    """What all links have: inboxes, the ways to their nodes, and the protocol."""
+    """What all links have: their messages, their inboxes, and the ways to their nodes."""
 
     __slots__ = (
-        "beside", "demand", "downstream", "index", "inflows", "links", "nothing", "outflows",
-        "phases", "road", "sends", "speed", "speeds", "supply", "updates", "upstream",
+        "demand", "downstream", "index", "inflows", "nothing", "outflows", "phases", "side",
+        "supply", "upstream",
     )  # fmt: skip
     upstream: Inbox
     downstream: Inbox
 
-    def __init__(self, index: int, state: State, phases: Phases) -> None:
-        self.index, self.road, self.phases = index, state.road, phases
-        self.links: Any = state.padded_links.data
+    def __init__(self, index: int, side: LinkSide, phases: Phases) -> None:
+        self.index, self.side, self.phases = index, side, phases
+        self.nothing = np.zeros(len(side.stocks_of(index)))
+        self.demand = Demand(index, self.nothing.copy())
+        self.supply = Supply(index, 0.0, 0.0, 0.0, 0.0)
         self.inflows: deque[Flow] = deque()
         self.outflows: deque[Flow] = deque()
-        self.speeds: deque[Speed] = deque()
-        self.beside: list[Inbox] = []
-        cars = state.mail[rows.DEMANDS, state.places_of(index)]
-        speed = self.links[rows.SPEED, index] * self.links[rows.LENGTH, index]
-        self.demand, self.supply = Demand(index, cars), Supply(index, 0.0, speed)
-        self.speed, self.nothing = Speed(index, speed, False), np.zeros(len(cars))
-        self.sends = link_sends.bind(self.road, index)
-        self.updates = link_updates.bind(self.road, index, cars, cars)
 
     def run(self) -> Steps:
-        phases = self.phases
-        self.tell_speed()
         while True:
-            yield phases.demand
+            yield self.phases.demand
             self.send_demand_and_supply()
-            yield phases.update
+            yield self.phases.update
             self.apply_flows()
-
-    def tell_speed(self) -> None:
-        self.speed.speed = self.supply.speed
-        self.speed.hindered = self.links[rows.HINDERED, self.index] != 0
-        for inbox in self.beside:
-            inbox.append(self.speed)
 
     def send_demand_and_supply(self) -> None:
         raise NotImplementedError
 
+    def fill_in_messages(self) -> None:
+        side, supply = self.side, self.supply
+        offer = side.sends(side.road, self.index, self.demand.vehicles)
+        supply.vehicles, supply.speed, supply.capacity, supply.discharge = offer
+
     def apply_flows(self) -> None:
-        raise NotImplementedError
+        """Where no `Flow` has come, nothing flows."""
+        inflow = self.inflows.pop().vehicles if self.inflows else self.nothing
+        outflow = self.outflows.pop().vehicles if self.outflows else self.nothing
+        side = self.side
+        side.updates(side.road, self.index, inflow, outflow)
 
 
 class RoadAgent(LinkAgent):
@@ -74,34 +74,67 @@ class RoadAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        if self.speeds:
-            gp = self.speeds.pop()
-            self.links[rows.BESIDE_SPEED, self.index] = gp.speed
-            self.links[rows.BESIDE_HINDERED, self.index] = gp.hindered
-        sends = self.sends  # Python calls a local faster than an attribute
-        self.supply.vehicles = sends(self.road, self.index)
+        self.fill_in_messages()
         self.downstream.append(self.demand)
         self.upstream.append(self.supply)
 
+
+class FrictionAgent(RoadAgent):
+    """A cell of a road with friction: a GP link tells its speed, and a managed link hears it."""
+
+    __slots__ = ("beside", "speed", "speeds")
+
+    def __init__(self, index: int, side: LinkSide, phases: Phases) -> None:
+        super().__init__(index, side, phases)
+        self.speed = Speed(index, 0.0, False)
+        self.beside: list[Inbox] = []
+        self.speeds: deque[Speed] = deque(maxlen=1)
+
+    def send_demand_and_supply(self) -> None:
+        self.hear_speed()
+        RoadAgent.send_demand_and_supply(self)
+
+    def hear_speed(self) -> None:
+        links = self.side.links
+        if self.speeds:
+            gp = self.speeds.pop()
+            links[rows.BESIDE_SPEED, self.index] = gp.speed
+            links[rows.BESIDE_HINDERED, self.index] = gp.hindered
+        else:  # no news is no friction
+            links[rows.BESIDE_HINDERED, self.index] = 0.0
+
     def apply_flows(self) -> None:
-        inflow, outflow, updates = self.inflows.pop(), self.outflows.pop(), self.updates
-        self.supply.speed = updates(self.road, self.index, inflow.vehicles, outflow.vehicles)
+        RoadAgent.apply_flows(self)
         if self.beside:
             self.tell_speed()
 
+    def tell_speed(self) -> None:
+        links, index = self.side.links, self.index
+        self.speed.speed = links[rows.SPEED, index] * links[rows.LENGTH, index]
+        self.speed.hindered = links[rows.HINDERED, index] != 0
+        for inbox in self.beside:
+            inbox.append(self.speed)
+
 
 class OriginAgent(LinkAgent):
-    """The mainline entry or an on-ramp: a queue without bound."""
+    """An on-ramp or the mainline entry: a queue without bound."""
 
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.sends(self.road, self.index)
+        self.fill_in_messages()
         self.downstream.append(self.demand)
 
-    def apply_flows(self) -> None:
-        outflow = self.outflows.pop().vehicles
-        self.updates(self.road, self.index, self.nothing, outflow)
+
+class EntryAgent(LinkAgent):
+    """An origin that feeds both lane groups. It says who is new, since a toll is offered once."""
+
+    __slots__ = ()
+
+    def send_demand_and_supply(self) -> None:
+        self.fill_in_messages()
+        self.demand.arrivals = self.side.stocks[rows.ARRIVED].take(self.side.stocks_of(self.index))
+        self.downstream.append(self.demand)
 
 
 class SinkAgent(LinkAgent):
@@ -110,9 +143,5 @@ class SinkAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.supply.vehicles = self.links[rows.CAPACITY, self.index]
+        self.fill_in_messages()
         self.upstream.append(self.supply)
-
-    def apply_flows(self) -> None:
-        inflow = self.inflows.pop().vehicles
-        self.updates(self.road, self.index, inflow, self.nothing)

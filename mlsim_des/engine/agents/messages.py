@@ -12,9 +12,46 @@ from mlsim_des.model.records import Floats
 
 @dataclass(slots=True)
 class Demand:
-    """From a link to the node downstream: what wants to leave, by commodity.
+    """From a link to the node downstream: what wants to leave in this step.
 
-    An entry to both lane groups offers all that waits there.
+    Attributes:
+        sender: The link's index.
+        vehicles: Cars by commodity, which is a class with one destination label. An entry to both
+            lane groups offers all that waits there.
+        arrivals: From such an entry, the part of `vehicles` that is new in this step.
+    """
+
+    sender: int
+    vehicles: Floats
+    arrivals: Floats | None = None
+
+
+@dataclass(slots=True)
+class Supply:
+    """From a link to the node upstream: what it can take in this step.
+
+    Attributes:
+        sender: The link's index.
+        vehicles: The cars that it has room for.
+        speed: That of its traffic in the last step, in miles or km per step.
+        capacity: The most cars that it ever takes in a step.
+        discharge: The most that it takes if it is asked for more than its capacity.
+    """
+
+    sender: int
+    vehicles: float
+    speed: float
+    capacity: float
+    discharge: float
+
+
+@dataclass(slots=True)
+class Flow:
+    """A node's reply to a `Demand` or a `Supply`: what leaves that link, or enters it.
+
+    Attributes:
+        sender: The node's index.
+        vehicles: Cars by commodity.
     """
 
     sender: int
@@ -22,32 +59,22 @@ class Demand:
 
 
 @dataclass(slots=True)
-class Supply:
-    """From a link to the node upstream: what it can take, and how fast it is moving."""
-
-    sender: int
-    vehicles: float
-    speed: float
-
-
-@dataclass(slots=True)
-class Flow:
-    """From a node to each of its links: what leaves it or enters it, by commodity."""
-
-    sender: int
-    vehicles: Floats
-
-
-@dataclass(slots=True)
 class Speed:
-    """From a GP link to a managed link that feels its friction. The speed is a length per step."""
+    """From a GP link to a managed link that feels its friction.
+
+    Attributes:
+        sender: The GP link's index.
+        speed: That of its traffic in the last step, in miles or km per step.
+        hindered: Whether that is below its free speed.
+    """
 
     sender: int
     speed: float
     hindered: bool
 
 
-Message = Demand | Supply | Flow | Speed
+LinkMessage = Demand | Supply | Speed
+Message = LinkMessage | Flow
 
 
 class Inbox(Protocol):

@@ -3,88 +3,96 @@
 from collections import deque
 from typing import Any
 
-from mlsim_des.engine.agents.links import Phases
+import numpy as np
+
 from mlsim_des.engine.agents.messages import Demand, Flow, Inbox, Supply
-from mlsim_des.engine.clock import Steps
-from mlsim_des.engine.kernels.entries import advance
-from mlsim_des.engine.kernels.node_passes import WHOLE
+from mlsim_des.engine.clock import Phases, Steps
+from mlsim_des.engine.kernels.step import HEARD, TO_INPUTS, TO_OUTPUTS, node_resolves
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import rows
-from mlsim_des.model.records import Floats
 
 
-class NodeNotes:
-    """Where nodes note their messages. Each writes only the places of its own links.
+class NodeSide:
+    """All that node agents are given, with none of the links' state. Each uses only its own part.
 
-    One set of views serves all nodes, which keeps a long road within the processor's cache.
+    One set of arrays serves them all, which keeps a long road within the processor's cache.
     """
 
-    def __init__(self, writer: StateWriter, demands: list[Floats]) -> None:
+    def __init__(self, writer: StateWriter, user_chooses: bool) -> None:
         self.writer, state = writer, writer.state
-        self.road = state.road
-        self.demand = demands
-        """By link: its part of the mail, where the kernel reads its demand."""
-        self.supply: Any = state.links[rows.SUPPLY].data
-        self.speed: Any = state.links[rows.TOLD_SPEED].data
+        state.node_spans["user_chooses"] = user_chooses
+        self.road = state.for_nodes()
+        self.desk = np.zeros((3, len(state.places)))
+        links = range(len(state.connections))
+        self.demands = [self.desk[HEARD, state.places_of(link)] for link in links]
+        """By link: where its node notes its `Demand`."""
+        self.supplies: Any = state.padded["supplies"].data  # faster to index than an array
         self.follow_writer()
 
     def follow_writer(self) -> None:
-        """An event may have opened ratios that need the other kernel."""
-        self.rare = self.writer.rare
-        self.resolves = advance.bind(self.road, 0, 1, WHOLE, self.rare)
+        """An event may have opened ratios that need another kernel."""
+        self.choice_work = self.writer.choice_work
+        self.resolves = node_resolves.bind(self.road, 0, self.desk, self.choice_work)
 
 
 class NodeAgent:
-    """One junction."""
+    """One junction. It knows its links only by what they send it."""
 
     __slots__ = (
-        "demands",
-        "flows",
-        "index",
-        "inputs",
-        "notes",
-        "outputs",
-        "phases",
-        "posts",
-        "supplies",
-    )
+        "demands", "flows", "index", "inputs", "outputs", "phases", "posts", "side", "supplies",
+    )  # fmt: skip
 
-    def __init__(self, index: int, notes: NodeNotes, phases: Phases) -> None:
-        layout, state = notes.writer.plan.layout, notes.writer.state
-        self.index, self.notes, self.phases = index, notes, phases
+    def __init__(self, index: int, side: NodeSide, phases: Phases) -> None:
+        layout, state = side.writer.plan.layout, side.writer.state
+        self.index, self.side, self.phases = index, side, phases
         self.inputs, self.outputs = layout.inputs[index], layout.outputs[index]
         self.demands: deque[Demand] = deque()
         self.supplies: deque[Supply] = deque()
         self.flows = [
-            Flow(index, state.mail[row, state.places_of(link)])
-            for row, links in ((rows.FLOWS_OUT, self.inputs), (rows.FLOWS_IN, self.outputs))
+            Flow(index, side.desk[row, state.places_of(link)])
+            for row, links in ((TO_INPUTS, self.inputs), (TO_OUTPUTS, self.outputs))
             for link in links
         ]
         self.posts: list[tuple[Inbox, Flow]] = []
         """Each of its flows, with the inbox of the link that it is for."""
 
     def run(self) -> Steps:
-        phases = self.phases
         while True:
-            yield phases.flow
+            yield self.phases.flow
             self.read_demands_and_supplies()
             self.resolve_flows()
             self.send_flows()
 
     def read_demands_and_supplies(self) -> None:
-        notes, demands, supplies = self.notes, self.demands, self.supplies
+        side, demands, supplies = self.side, self.demands, self.supplies
+        if len(demands) + len(supplies) < len(self.posts):
+            self._forget_last_step()
         while demands:
             demand = demands.pop()
-            if demand.vehicles is not notes.demand[demand.sender]:  # or it is in place already
-                notes.demand[demand.sender][...] = demand.vehicles
+            side.demands[demand.sender][...] = demand.vehicles
+            if demand.arrivals is not None:
+                state = side.writer.state
+                state.flows[rows.TOLD_ARRIVALS][state.stocks_of(demand.sender)] = demand.arrivals
+        noted = side.supplies
         while supplies:
-            offer = supplies.pop()
-            notes.supply[offer.sender], notes.speed[offer.sender] = offer.vehicles, offer.speed
+            supply = supplies.pop()
+            link = supply.sender
+            noted[rows.SUPPLY, link] = supply.vehicles
+            noted[rows.TOLD_SPEED, link] = supply.speed
+            noted[rows.TOLD_CAPACITY, link] = supply.capacity
+            noted[rows.TOLD_DISCHARGE, link] = supply.discharge
+
+    def _forget_last_step(self) -> None:
+        """A link that has sent nothing has no demand, or no supply."""
+        state = self.side.writer.state
+        for link in self.inputs:
+            self.side.demands[link][...] = 0
+            state.flows[rows.TOLD_ARRIVALS][state.stocks_of(link)] = 0
+        state.supplies[:, self.outputs] = 0
 
     def resolve_flows(self) -> None:
-        notes = self.notes
-        resolves = notes.resolves
-        resolves(notes.road, self.index, 1, WHOLE, notes.rare)
+        side = self.side
+        side.resolves(side.road, self.index, side.desk, side.choice_work)
 
     def send_flows(self) -> None:
         for inbox, flow in self.posts:

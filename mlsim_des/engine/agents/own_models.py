@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mlsim_des.engine.agents.links import Phases, RoadAgent
-from mlsim_des.engine.agents.nodes import NodeAgent, NodeNotes
-from mlsim_des.engine.kernels.node_passes import LOAD, PASS
+from mlsim_des.engine.agents.links import FrictionAgent, LinkSide
+from mlsim_des.engine.agents.nodes import NodeAgent, NodeSide
+from mlsim_des.engine.clock import Phases
+from mlsim_des.engine.kernels.step import node_loads
 from mlsim_des.engine.node_tables import NodeTables
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.errors import ScenarioError
@@ -133,16 +134,24 @@ def _require(model: object, noun: str, *methods: str) -> None:
             )
 
 
-class OwnRoadAgent(RoadAgent):
+class OwnRoadAgent(FrictionAgent):
     """A road link whose demand and supply are its user's."""
 
-    def __init__(self, index: int, writer: StateWriter, phases: Phases, model: LinkModel) -> None:
-        super().__init__(index, writer.state, phases)
-        self.writer, self.model, self._built_in = writer, model, self.sends
-        self.sends = self._send
+    def __init__(
+        self, index: int, side: LinkSide, phases: Phases, writer: StateWriter, model: LinkModel
+    ) -> None:
+        super().__init__(index, side, phases)
+        self.writer, self.model = writer, model
 
-    def _send(self, *arguments: Any, **_: Any) -> float:
-        self._built_in(*arguments)  # for its labels and its friction
+    def send_demand_and_supply(self) -> None:
+        self.hear_speed()
+        self.fill_in_messages()  # for its labels and its friction
+        self.supply.vehicles = self._ask_model()
+        self.downstream.append(self.demand)
+        self.upstream.append(self.supply)
+
+    def _ask_model(self) -> float:
+        """Write its demand, and return its supply."""
         state, hours = self.writer.state, self.writer.plan.grid.step_hours
         link = state.links[:, self.index].tolist()
         now = self.writer.diagrams
@@ -157,7 +166,7 @@ class OwnRoadAgent(RoadAgent):
         )
         wanted = self._checked("demand", self.model.demand(density, slowed)) if kept else 0.0
         share = min(1.0, wanted * hours / total) if total else 0.0
-        self.demand.vehicles[:] = share * state.on_link(rows.CARS, self.index)
+        self.demand.vehicles[:] = share * state.on_link(state.stocks[rows.CARS], self.index)
         return self._checked("supply", self.model.supply(density, diagram)) * hours
 
     def _checked(self, what: str, flow: Any) -> float:
@@ -170,20 +179,24 @@ class OwnRoadAgent(RoadAgent):
 class OwnNodeAgent(NodeAgent):
     """A node whose open split ratios its user's model fills."""
 
-    def __init__(self, index: int, notes: NodeNotes, phases: Phases, model: LaneChoice) -> None:
-        super().__init__(index, notes, phases)
+    def __init__(self, index: int, side: NodeSide, phases: Phases, model: LaneChoice) -> None:
+        super().__init__(index, side, phases)
         _require(model, "lane-choice model", "choose")
         self.model = model
 
     def resolve_flows(self) -> None:
-        notes = self.notes
-        notes.resolves(notes.road, self.index, 1, LOAD, notes.rare)
-        if notes.writer.state.nodes[self.index]["task"] >= OPEN_PAIR:
-            self._choose(NodeTables(notes.writer.plan, notes.writer.state, self.index))
-        notes.resolves(notes.road, self.index, 1, PASS, notes.rare)
+        side, writer = self.side, self.side.writer
+        if writer.state.nodes[self.index]["task"] >= OPEN_PAIR:
+            node_loads(side.road, self.index, side.desk)
+            self._choose(NodeTables(writer.plan, writer.state, self.index))
+        super().resolve_flows()
 
     def _choose(self, node: NodeTables) -> None:
-        plan, links, moves = self.notes.writer.plan, self.notes.writer.state.links, node.movements
+        plan, supplies, moves = (
+            self.side.writer.plan,
+            self.side.writer.state.supplies,
+            node.movements,
+        )
         layout, hours = plan.layout.nodes[self.index], plan.grid.step_hours
         is_open = np.zeros(node.shape, bool)
         is_open[tuple(place[moves["open_share"] > 0] for place in node.places)] = True
@@ -195,18 +208,15 @@ class OwnNodeAgent(NodeAgent):
             classes=node.commodities,
             demand=node.demand / hours,
             splits=splits.copy(),
-            supply=links[rows.SUPPLY, node.outputs] / hours,
+            supply=supplies[rows.SUPPLY, node.outputs] / hours,
             priority=node.inlets["usual_priority"].copy(),
             own_lane=[None if own < 0 else own for own in node.inlets["own"].tolist()],
-            speed=links[rows.TOLD_SPEED, node.outputs] / hours,
+            speed=supplies[rows.TOLD_SPEED, node.outputs] / hours,
         )
         answer = np.asarray(self.model.choose(question), float)
         chosen = _open_shares(splits, answer, layout.id)[node.places]
         stays = moves["start"] - np.where(moves["output"] == moves["home"], moves["free"], 0)
         moves["cars"] = (stays + moves["free"] * chosen) * node.offered
-        links[rows.LOAD, node.outputs] = np.bincount(
-            moves["output"], moves["cars"], len(node.outputs)
-        )
 
 
 def _open_shares(splits: Floats, answer: Floats, node: str) -> Floats:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from mlsim_des.engine.agents.messages import Demand, Inbox, Message, Speed, Supply
-from mlsim_des.engine.clock import PHASES, Clock
+from mlsim_des.engine.clock import Clock
 from mlsim_des.errors import ScenarioError, unknown
 from mlsim_des.scenario.network.plan import Plan
 
@@ -40,14 +40,16 @@ class Trace:
         self.sent = 0
         """How many it has seen, those it no longer holds included."""
 
-    def tap(self, inbox: Inbox, sender: str, receiver: str, from_node: bool) -> Inbox:
+    def before(self, inbox: Inbox, sender: str, receiver: str, from_node: bool) -> Inbox:
+        """An inbox whose messages from a sender are kept on their way, if it is a chosen one."""
         if sender not in (self._nodes if from_node else self._links):
             return inbox
 
         def traced(message: Message) -> None:
             clock = self._clock()
-            if clock.phases_done:  # not the greetings of agents that are starting up
-                time, phase = clock.grid.clock(clock.tick), PHASES[clock.phases_done]
+            is_greeting = isinstance(message, Speed) and clock.next_phase != "update"
+            if not is_greeting:
+                time, phase = clock.grid.clock(clock.tick), clock.next_phase
                 row = [time, phase, sender, receiver, type(message).__name__, *self._read(message)]
                 self.rows.append((clock.tick, row))
                 self.sent += 1

@@ -1,11 +1,20 @@
 """The agents engine: a SimPy process for every link and node, wired to each other's inboxes."""
 
-from mlsim_des.engine.agents.links import LinkAgent, OriginAgent, Phases, RoadAgent, SinkAgent
+from mlsim_des.engine.agents.links import (
+    EntryAgent,
+    FrictionAgent,
+    LinkAgent,
+    LinkSide,
+    OriginAgent,
+    RoadAgent,
+    SinkAgent,
+)
 from mlsim_des.engine.agents.messages import Inbox
-from mlsim_des.engine.agents.nodes import NodeAgent, NodeNotes
+from mlsim_des.engine.agents.nodes import NodeAgent, NodeSide
 from mlsim_des.engine.agents.own_models import LinkModel, OwnModels, OwnNodeAgent, OwnRoadAgent
+from mlsim_des.engine.agents.taps import Taps
 from mlsim_des.engine.agents.trace import Trace
-from mlsim_des.engine.clock import PHASES, Clock, Steps
+from mlsim_des.engine.clock import PHASES, Clock, Phases, Steps
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model.records import MANAGED, ON_RAMP
 
@@ -13,24 +22,28 @@ from mlsim_des.model.records import MANAGED, ON_RAMP
 class AgentsEngine:
     """Starts the agents, and fires the phases that they wait on."""
 
-    def __init__(self, clock: Clock, writer: StateWriter, own: OwnModels) -> None:
+    def __init__(self, clock: Clock, writer: StateWriter, own: OwnModels, taps: Taps) -> None:
         plan = writer.plan
-        self._clock, self._writer, self._layout = clock, writer, plan.layout
+        self._clock, self._writer, self._layout, self._taps = clock, writer, plan.layout, taps
         self._phases = phases = Phases(clock.env)
+        self._link_side = LinkSide(writer.state)
+        self._node_side = side = NodeSide(writer, own.lane_choice is not None)
+        self._slowed_by = {
+            link: plan.layout.index[plan.layout.links[link].beside or ""]
+            for link in plan.managed
+            if plan.friction[link]
+        }
+        """For each managed link that feels friction, the GP link beside it."""
         models = own.by_link(plan)
         self.links = [self._link_agent(i, models.get(i)) for i in range(len(plan.layout.links))]
-        self._notes = notes = NodeNotes(writer, [link.demand.vehicles for link in self.links])
         self.nodes = [
-            NodeAgent(i, notes, phases)
+            NodeAgent(i, side, phases)
             if own.lane_choice is None
-            else OwnNodeAgent(i, notes, phases, own.lane_choice)
+            else OwnNodeAgent(i, side, phases, own.lane_choice)
             for i in range(len(plan.layout.nodes))
         ]
         self.wire(None)
         self.processes = [clock.start(agent.run()) for agent in self.starting_order()]
-        # SimPy would bind this method anew at every wait, and keep the garbage collector busy.
-        for process in self.processes:
-            process._resume = process._resume  # type: ignore[method-assign]
 
     def starting_order(self) -> list[LinkAgent | NodeAgent]:
         """Any order gives the same run, since no agent reads a message in the phase it is sent."""
@@ -38,37 +51,52 @@ class AgentsEngine:
 
     def _link_agent(self, index: int, model: LinkModel | None) -> LinkAgent:
         if model is not None:
-            return OwnRoadAgent(index, self._writer, self._phases, model)
+            return OwnRoadAgent(index, self._link_side, self._phases, self._writer, model)
         kind = self._layout.links[index].kind
-        agent = RoadAgent if kind <= MANAGED else OriginAgent if kind <= ON_RAMP else SinkAgent
-        return agent(index, self._writer.state, self._phases)
+        agent: type[LinkAgent] = SinkAgent
+        if kind <= MANAGED:
+            agent = FrictionAgent if self._slowed_by else RoadAgent
+        elif kind <= ON_RAMP:
+            agent = EntryAgent if index in self._layout.entries else OriginAgent
+        return agent(index, self._link_side, self._phases)
 
     def wire(self, trace: Trace | None) -> None:
-        """Connect the agents. Only a traced agent's posts are wrapped, so others pay nothing."""
-        layout = self._layout
+        """Connect the agents. Only a traced or tapped one's posts are wrapped, at some cost."""
+        layout, tapped = self._layout, self._taps.links()
 
-        def post(inbox: Inbox, sender: str, receiver: str, from_node: bool = False) -> Inbox:
-            return trace.tap(inbox, sender, receiver, from_node) if trace else inbox
+        def from_link(link: int, inbox: Inbox, receiver: str) -> Inbox:
+            if trace:
+                inbox = trace.before(inbox, layout.links[link].id, receiver, from_node=False)
+            if link in tapped:
+                inbox = self._taps.before(inbox, link, self._clock, self._writer)
+            return inbox
+
+        def from_node(node: str, inbox: Inbox, link: int) -> Inbox:
+            if trace:
+                return trace.before(inbox, node, layout.links[link].id, from_node=True)
+            return inbox
 
         for node, place in zip(self.nodes, layout.nodes, strict=True):
             inboxes = []
-            for index, name in zip(node.inputs, place.inputs, strict=True):
-                self.links[index].downstream = post(node.demands, name, place.id)
-                inboxes.append(post(self.links[index].outflows, place.id, name, True))
-            for index, name in zip(node.outputs, place.outputs, strict=True):
-                self.links[index].upstream = post(node.supplies, name, place.id)
-                inboxes.append(post(self.links[index].inflows, place.id, name, True))
+            for link in node.inputs:
+                self.links[link].downstream = from_link(link, node.demands, place.id)
+                inboxes.append(from_node(place.id, self.links[link].outflows, link))
+            for link in node.outputs:
+                self.links[link].upstream = from_link(link, node.supplies, place.id)
+                inboxes.append(from_node(place.id, self.links[link].inflows, link))
             node.posts = list(zip(inboxes, node.flows, strict=True))
-        for agent in self.links:
-            agent.beside.clear()
-        for agent, link in zip(self.links, layout.links, strict=True):
-            if link.beside and self._writer.plan.friction[agent.index]:
-                gp = self.links[layout.index[link.beside]]
-                gp.beside.append(post(agent.speeds, link.beside, link.id))
+        cells = {agent.index: agent for agent in self.links if isinstance(agent, FrictionAgent)}
+        for cell in cells.values():
+            cell.beside.clear()
+        for lane, gp in self._slowed_by.items():
+            cells[gp].beside.append(from_link(gp, cells[lane].speeds, layout.links[lane].id))
+        self._is_rewired = True
 
     def advance(self) -> Steps:
         clock, phases = self._clock, self._phases
-        self._notes.follow_writer()
+        self._node_side.follow_writer()
+        if self._is_rewired:
+            self._tell_first_speeds()
         for name in PHASES[1:]:
             phase = getattr(phases, name)
             setattr(phases, name, clock.env.event())
@@ -76,6 +104,26 @@ class AgentsEngine:
             yield phase.succeed()
             clock.phases_done += 1
         clock.count(1)
+
+    def _tell_first_speeds(self) -> None:
+        """A `Speed` is sent at the end of a step, so a start or a new tap needs one beforehand."""
+        cells = [agent for agent in self.links if isinstance(agent, FrictionAgent)]
+        for cell in cells:
+            cell.speeds.clear()
+        for cell in cells:
+            cell.tell_speed()
+        self._is_rewired = False
+
+    def in_the_post(self, link: int) -> tuple[float, float]:
+        """The cars in a link's `Demand` and `Supply`, while those wait in its nodes' inboxes."""
+        demand = supply = 0.0
+        if link in self._layout.node_after:
+            demands = self.nodes[self._layout.node_after[link]].demands
+            demand = sum(float(sent.vehicles.sum()) for sent in demands if sent.sender == link)
+        if link in self._layout.node_before:
+            supplies = self.nodes[self._layout.node_before[link]].supplies
+            supply = sum(sent.vehicles for sent in supplies if sent.sender == link)
+        return demand, supply
 
     def is_whole(self) -> bool:
         return all(process.is_alive for process in self.processes)

@@ -5,7 +5,7 @@ from math import inf
 from mlsim_des.engine.controllers.base import BuiltInController, Memory
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import rows
-from mlsim_des.model.records import GP
+from mlsim_des.model.records import GP, Floats
 from mlsim_des.scenario.controllers import RampMeter, measured_links
 from mlsim_des.scenario.network.schedules import daily_schedule
 
@@ -31,7 +31,7 @@ class MeterController(BuiltInController, spec=RampMeter):
         return self.writer.orders.rates.get(self._ramp)
 
     def act(self, tick: int) -> Memory:
-        density, queue = self._density(), self._metered(rows.CARS)
+        density, queue = self._density(), self._metered(self.state.stocks[rows.CARS])
         wanted = float(self._schedule.at(tick)) if self._schedule else self._alinea(density)
         rate = min(max(wanted, self.spec.min_rate), self._highest)
         needed = min(self._rate_for_queue(queue), self._highest)
@@ -48,8 +48,10 @@ class MeterController(BuiltInController, spec=RampMeter):
     def lift(self) -> None:
         self.writer.set_meter(self._ramp, inf, self._bypass & False)
 
-    def _metered(self, row: int) -> float:
-        by_class = self.state.on_link(row, self._ramp).reshape(-1, len(self._bypass)).sum(axis=0)
+    def _metered(self, by_stock: Floats) -> float:
+        by_class = (
+            self.state.on_link(by_stock, self._ramp).reshape(-1, len(self._bypass)).sum(axis=0)
+        )
         return float((by_class / self.plan.pce)[~self._bypass].sum())
 
     def _density(self) -> float:
@@ -68,12 +70,13 @@ class MeterController(BuiltInController, spec=RampMeter):
         room = (self.spec.target_density or 0) - density
         last = self.memory.get("rate", self._highest)
         if room < 0:  # cutting a rate that the ramp does not reach would hold no one back
-            last = min(last, self._metered(rows.OUTFLOW) / self.plan.grid.step_hours)
+            released = self._metered(self.state.flows[rows.OUTFLOW])
+            last = min(last, released / self.plan.grid.step_hours)
         return last + self.spec.gain_in(self.plan.units) * room
 
     def _rate_for_queue(self, queue: float) -> float:
         """The rate that leaves the queue at its limit by the next turn."""
         if self.spec.max_queue is None:
             return 0.0
-        arriving = self._metered(rows.ARRIVALS)
+        arriving = self._metered(self.state.stocks[rows.ARRIVALS])
         return (arriving + (queue - self.spec.max_queue) / self.every) / self.plan.grid.step_hours

@@ -39,8 +39,12 @@ class OwnControllers:
         self.members.append(controller)
         self._next_ticks.append(first_tick)
 
+    def turns(self) -> list[tuple[Controller, int]]:
+        """Each one, with the tick of its next turn."""
+        return list(zip(self.members, self._next_ticks, strict=True))
+
     def copy_from(self, other: "OwnControllers") -> None:
-        for controller, tick in zip(other.members, other._next_ticks, strict=True):
+        for controller, tick in other.turns():
             self.add(copy_controller(controller, other._sim, self._sim), tick)
 
     def check_none_acting(self) -> None:

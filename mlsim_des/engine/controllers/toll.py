@@ -2,13 +2,11 @@
 
 from math import inf
 
-import numpy as np
-
 from mlsim_des.engine.controllers.base import BuiltInController, Memory
 from mlsim_des.engine.kernels.toll_survey import Offer, Pace, has_buyers, post_offer, survey_lane
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import records, rows
-from mlsim_des.model.records import Places, Records
+from mlsim_des.model.records import Indices, Records
 from mlsim_des.scenario.controllers import Toll
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import daily_schedule
@@ -26,7 +24,7 @@ class TollController(BuiltInController, spec=Toll):
         self._schedule = daily_schedule(spec.price, plan.grid)
         self.take_turns_at(self._schedule.ticks if self._schedule else [])
         self.take_turns_at([tick for span in plan.restricted for tick in span])
-        self._cells = _cells(plan, self.links, self.state.wires["inlet"])
+        self._cells = _cells(plan, self.links, self.state.connections["inlet"])
         self._links = self._cells["link"].astype(int)
         self._cells["bonus"] = spec.value_of_time.bonus * plan.lengths[self._links] / 60
         self._paying = plan.class_mask(spec.paying)
@@ -49,13 +47,15 @@ class TollController(BuiltInController, spec=Toll):
 
     def lift(self) -> None:
         mine = self._links[self.state.controlled_by[self._links] == self.number]
-        self.state.terms[mine, rows.WILLING] = 0
+        self.state.toll_terms[mine, rows.WILLING] = 0
         self.writer.update_tolls(False)
 
     def seen_from(self, link: int) -> Memory:
         decided = super().seen_from(link)
         if "price" in decided:
-            decided["willing"] = float(self.state.terms[link, rows.WILLING, self._paying].max())
+            decided["willing"] = float(
+                self.state.toll_terms[link, rows.WILLING, self._paying].max()
+            )
             self._survey()
             decided["minutes_saved"] = 60 * float(
                 self._cells["saved_to_end"][self._links == link][0]
@@ -94,7 +94,7 @@ class TollController(BuiltInController, spec=Toll):
         return min(max(price, spec.min_price), inf if spec.max_price is None else spec.max_price)
 
 
-def _cells(plan: Plan, links: list[int], inlets: Places) -> Records:
+def _cells(plan: Plan, links: list[int], inlets: Indices) -> Records[records.TollCell]:
     """Each unbroken run of the links, one after the other."""
     layout = plan.layout
     following = {
@@ -108,7 +108,7 @@ def _cells(plan: Plan, links: list[int], inlets: Places) -> Records:
             order[link] = False
             last, link = link, following[link]
             order[last] = link not in following or link in order
-    cells = np.zeros(len(order), records.TOLL_CELL)
+    cells = records.TollCell.zeros(len(order))
     cells["link"], cells["ends_stretch"] = list(order), list(order.values())
     nodes = [layout.node_before[link] for link in order]
     entries = {layout.node_after[link]: inlets[link] for link in layout.entries}

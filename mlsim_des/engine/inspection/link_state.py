@@ -102,21 +102,28 @@ def vehicle_flows(run: Run, links: list[int]) -> tuple[Floats, Floats]:
     """Veh/h into and out of some links in the last step."""
     state, pce = run.between_steps(), run.plan.pce
 
-    def per_hour(row: int) -> Floats:
+    def per_hour(by_stock: Floats) -> Floats:
         if len(links) > _FEW_LINKS:
-            return np.asarray(state.by_class(row)[links].sum(axis=1) / run.plan.grid.step_hours)
-        cars = [(state.on_link(row, link).reshape(-1, len(pce)) / pce).sum() for link in links]
+            return np.asarray(
+                state.by_class(by_stock)[links].sum(axis=1) / run.plan.grid.step_hours
+            )
+        cars = [(state.on_link(by_stock, link).reshape(-1, len(pce)) / pce).sum() for link in links]
         return np.asarray(np.array(cars) / run.plan.grid.step_hours)
 
-    came = per_hour(rows.INFLOW) + per_hour(rows.ARRIVED)
+    came = per_hour(state.flows[rows.INFLOW]) + per_hour(state.stocks[rows.ARRIVED])
     return came, np.where(
-        state.wires["kind"][links] >= records.OFF_RAMP, came, per_hour(rows.OUTFLOW)
+        state.connections["kind"][links] >= records.OFF_RAMP,
+        came,
+        per_hour(state.flows[rows.OUTFLOW]),
     )
 
 
 def _summed(run: Run, name: str, indices: list[int]) -> SegmentState:
     plan, links = run.plan, run.state.links[:, indices]
-    cars = (run.state.on_link(rows.CARS, link).reshape(-1, len(plan.pce)) for link in indices)
+    cars = (
+        run.state.on_link(run.state.stocks[rows.CARS], link).reshape(-1, len(plan.pce))
+        for link in indices
+    )
     by_class = np.concatenate(list(cars)).sum(axis=0) / plan.pce
     length, (flow_in, flow_out) = links[rows.LENGTH].sum(), vehicle_flows(run, indices)
     present = links[rows.TOTAL] - (flow_in - flow_out) * plan.grid.step_hours  # in the last step

@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
+from mlsim_des.engine.agents.messages import Demand, Supply
+from mlsim_des.engine.agents.wiring import AgentsEngine
 from mlsim_des.engine.run import Run
 from mlsim_des.model import link_model, records, rows
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 
-DemandLimit = Literal["free_speed", "friction", "capacity", "waiting", "meter", "own_model"]
-SupplyLimit = Literal["capacity", "capacity_drop", "congestion", "room", "unlimited", "own_model"]
+DemandLimit = Literal["free_speed", "friction", "capacity", "waiting", "meter", "own_model", "tap"]
+SupplyLimit = Literal[
+    "capacity", "capacity_drop", "congestion", "room", "unlimited", "own_model", "tap"
+]
 _SUPPLY_LIMITS: dict[int, SupplyLimit] = {
     link_model.BY_CAPACITY: "capacity",
     link_model.BY_CONGESTION: "congestion",
@@ -46,11 +50,11 @@ def link_step(run: Run, index: int) -> LinkStep:
         link[rows.TOTAL_BEFORE] = link[rows.TOTAL]
     is_road, is_sink = kind <= records.MANAGED, kind >= records.OFF_RAMP
     is_origin = not (is_road or is_sink)
-    entered = float(state.on_link(rows.ARRIVED if is_origin else rows.INFLOW, index).sum())
-    left = entered if is_sink else float(state.on_link(rows.OUTFLOW, index).sum())
+    came = state.stocks[rows.ARRIVED] if is_origin else state.flows[rows.INFLOW]
+    entered = float(state.on_link(came, index).sum())
+    left = entered if is_sink else float(state.on_link(state.flows[rows.OUTFLOW], index).sum())
     per_length = 1 / link[rows.LENGTH] if is_road else 0.0
-    demand = float(state.on_link(rows.OFFERED, index).sum())
-    supply = link[rows.SUPPLY] if link[rows.SUPPLY] < records.UNLIMITED else inf
+    demand, supply = _offers(run, index)
     return LinkStep(
         vehicles=link[rows.TOTAL_BEFORE],
         density=link[rows.TOTAL_BEFORE] * per_length,
@@ -66,11 +70,28 @@ def link_step(run: Run, index: int) -> LinkStep:
     )
 
 
+def _offers(run: Run, index: int) -> tuple[float, float]:
+    """A link's demand and supply, as its nodes have heard them."""
+    state = run.state
+    demand = float(state.on_link(state.flows[rows.DEMAND], index).sum())
+    supply = float(state.supplies[rows.SUPPLY, index])
+    if run.clock.next_phase == "flow" and isinstance(run.engine, AgentsEngine):
+        demand, supply = run.engine.in_the_post(index)
+    return demand, supply if supply < records.UNLIMITED else inf
+
+
+def _is_tapped(run: Run, index: int, kind: type) -> bool:
+    step = run.clock.open_tick - 1
+    return (step, index, kind) in run.taps.changes
+
+
 def _is_own(run: Run, index: int, link: list[float]) -> bool:
     return link[rows.CAPACITY] > 0 and index in run.own.by_link(run.plan)
 
 
 def _demand_limit(run: Run, index: int, link: list[float], demand: float) -> DemandLimit:
+    if _is_tapped(run, index, Demand):
+        return "tap"
     cars, sending = link[rows.TOTAL_BEFORE], link[rows.SENDING]
     if index in run.plan.layout.origins:
         if sending and demand >= BELOW_ROUND_OFF * cars:
@@ -86,6 +107,8 @@ def _demand_limit(run: Run, index: int, link: list[float], demand: float) -> Dem
 
 
 def _supply_limit(run: Run, index: int, link: list[float], supply: float) -> SupplyLimit:
+    if _is_tapped(run, index, Supply):
+        return "tap"
     if supply == inf:
         return "unlimited"
     if run.plan.layout.links[index].kind > records.MANAGED:

@@ -10,7 +10,7 @@ from mlsim_des.engine.run import Run
 from mlsim_des.errors import ScenarioError
 from mlsim_des.model import records, rows
 from mlsim_des.model.access import SPLIT_RULES
-from mlsim_des.model.junction import spell_out
+from mlsim_des.model.junction import load_movements
 from mlsim_des.model.records import Floats
 from mlsim_des.model.standalone_node import solve_node
 from mlsim_des.scenario.network.layout import Layout
@@ -69,7 +69,7 @@ def node_state(run: Run, name: str) -> NodeState:
         raise ScenarioError("the nodes have not resolved their flows yet. Take a step first.")
     node = NodeTables(plan, run.state, index)
     moves, priority = node.movements, node.inlets["priority"].copy()
-    supply = run.state.links[rows.SUPPLY, node.outputs]
+    supply = run.state.supplies[rows.SUPPLY, node.outputs]
     wanted, passed = _movements(run, node)
     ratios = np.divide(wanted, node.offered, out=moves["start"].copy(), where=node.offered > 0)
     restrictions = run.state.restrictions[plan.layout.inputs[index], : len(supply), : len(supply)]
@@ -97,14 +97,14 @@ def node_state(run: Run, name: str) -> NodeState:
 def _movements(run: Run, node: NodeTables) -> tuple[Floats, Floats]:
     """The cars that were bound each way, and those that flowed."""
     state = run.state
-    moves, stocks = node.movements.copy(), state.stocks
-    if state.detailed[node.node["number"]]:
+    moves, flows = node.movements.copy(), state.flows
+    if state.is_detailed[node.node["number"]]:
         return moves["wanted" if node.node["rationed"] else "cars"], moves["cars"]
     record = np.array([node.node]).view(np.recarray)[0]
-    own, pairs, choices = (array.view(np.recarray) for array in (moves, state.pairs, state.choices))
-    spell_out(record, own, pairs, choices, stocks)
+    pairs, choices = state.pairs.view(np.recarray), state.choices.view(np.recarray)
+    load_movements(record, moves.view(np.recarray), pairs, choices, flows)
     is_parallel = node.node["task"] == records.PARALLEL
-    return moves["cars"], stocks[rows.OUTFLOW, moves["source"]] if is_parallel else moves["cars"]
+    return moves["cars"], flows[rows.OUTFLOW, moves["source"]] if is_parallel else moves["cars"]
 
 
 def split_rules(run: Run, index: int) -> dict[tuple[int, int, int], str]:

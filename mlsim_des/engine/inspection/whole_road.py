@@ -45,10 +45,10 @@ class Control:
 def road_state(run: Run) -> RoadState:
     state, hours, diagrams = run.state, run.plan.grid.step_hours, run.writer.diagrams
     return RoadState(
-        vehicles=state.by_class(rows.CARS).sum(axis=1),
+        vehicles=state.by_class(state.stocks[rows.CARS]).sum(axis=1),
         cars=state.links[rows.TOTAL].copy(),
         speed=state.links[rows.SPEED] * state.links[rows.LENGTH] / hours,
-        flow=vehicle_flows(run, list(range(len(state.wires))))[1],
+        flow=vehicle_flows(run, list(range(len(state.connections))))[1],
         lanes=diagrams.lanes.copy(),
         capacity=diagrams.capacity.copy(),
         admitted=state.access == records.FREE,
@@ -59,7 +59,7 @@ def road_state(run: Run) -> RoadState:
 
 def entry_queues(run: Run, link: int) -> tuple[float, float] | None:
     """The vehicles that wait at an entry for the GP lanes and for the managed lane."""
-    inlet = run.state.inlets[run.state.wires["inlet"][link]]
+    inlet = run.state.inlets[run.state.connections["inlet"][link]]
     is_entry = link in run.plan.layout.entries
     return (float(inlet["gp_queue"]), float(inlet["lane_queue"])) if is_entry else None
 

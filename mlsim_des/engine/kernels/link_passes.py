@@ -1,4 +1,4 @@
-"""The links' two phases, each over a span of links.
+"""The links' two parts of a step. They know the nodes only by the flows that come back.
 
 A pass over stocks has one vector loop along the road for each class, and then takes the extra
 stocks one by one.
@@ -7,65 +7,77 @@ stocks one by one.
 from mlsim_des.model import friction, link_model, rows
 from mlsim_des.model.compiling import kernel, outer_kernel, vector_kernel
 from mlsim_des.model.exits import relabel
-from mlsim_des.model.records import (
-    FIRST_STOCK,
-    UNLIMITED,
-    Floats,
-    Places,
-    Record,
-    Records,
-    Road,
-)
+from mlsim_des.model.records import FIRST_STOCK, UNLIMITED, Floats, LinkSpan, Rules
+from mlsim_des.model.road import Road
 
 
 @kernel
-def plain_stocks(links: Floats, c: int) -> int:
-    """Where the plain stocks of class c start. Add a link to find its own."""
-    width: int = links.shape[1]
-    return FIRST_STOCK + c * width
+def send_demand_and_supply(road: Road, span: LinkSpan) -> None:
+    """Reads the links' stocks and diagrams; writes their supplies, and each stock's demand."""
+    rules, links, stocks, flows = road.rules[0], road.links, road.stocks, road.flows
+    if not rules.remembers and span.origins > span.first:  # the published rule draws at every step
+        first, last = road.connections[span.first], road.connections[span.origins - 1]
+        relabel(road.draws, first.first_draw, last.end_draw, stocks[rows.CARS])
+    _apply_diagrams(links, road.supplies, span, rules.reads_speeds)
+    if rules.has_friction:
+        _apply_friction(links, span)
+    is_metered = _add_arrivals(road, span)
+    _send_plain(links, stocks, flows, span)
+    for stock in range(span.first_extra, span.end_extra):
+        _send(stocks, flows, stock, links[rows.SHARE, road.stock_links[stock]])
+    if is_metered:
+        _apply_meters(road, span)
+
+
+@kernel
+def apply_flows(road: Road, span: LinkSpan) -> None:
+    """Reads the flows; writes the stocks, and the totals, speeds and flags that follow."""
+    links, stocks, flows = road.links, road.stocks, road.flows
+    _move_plain(links, stocks, flows, span)
+    for stock in range(span.first_extra, span.end_extra):
+        is_queue = stock >= span.origin_extra
+        _move(links, stocks, flows, road.stock_links[stock], stock, is_queue, False)
+    _follow_traffic(links, span, road.rules[0])
 
 
 @outer_kernel
-def prepare(road: Road, span: Record) -> None:
-    """Label a step's arrivals, which then hold until the next event."""
-    wires, stocks = road.wires, road.stocks
+def begin_links(road: Road, span: LinkSpan) -> None:
+    """Reads what events have set; writes the parts of the messages that hold until the next one."""
+    links, stocks, supplies = road.links, road.stocks, road.supplies
+    for link in range(span.first, span.end):
+        supplies[rows.TOLD_CAPACITY, link] = links[rows.CAPACITY, link]
+        supplies[rows.TOLD_DISCHARGE, link] = links[rows.DISCHARGE, link]
     for link in range(span.origins, span.sinks):
-        wire = wires[link]
-        for place in range(wire.first_place, wire.end_place):
+        origin = road.connections[link]
+        for place in range(origin.first_place, origin.end_place):
             stock = road.places[place]
             stocks[rows.ARRIVED, stock] = stocks[rows.ARRIVALS, stock]
-        relabel(road.draws, wire.first_draw, wire.end_draw, stocks[rows.ARRIVED])
+        relabel(road.draws, origin.first_draw, origin.end_draw, stocks[rows.ARRIVED])
+        for place in range(origin.first_place, origin.end_place):
+            stock = road.places[place]
+            road.flows[rows.TOLD_ARRIVALS, stock] = stocks[rows.ARRIVED, stock]
 
 
 @outer_kernel
-def note_state(links: Floats, span: Record) -> None:
-    """Keep what a step begins with, for those who explain it."""
+def note_state(links: Floats, span: LinkSpan) -> None:
+    """Reads the speeds and flags that a step begins with; writes a copy, to explain it by."""
     for link in range(span.first, span.origins):
         links[rows.CONGESTED_BEFORE, link] = links[rows.CONGESTED, link]
         links[rows.SPEED_BEFORE, link] = links[rows.SPEED, link]
 
 
 @kernel
-def send(road: Road, span: Record) -> None:
-    """Write each link's supply and each stock's demand: its outflow, unless a node cuts it."""
-    rules, links, wires, stocks = road.rules[0], road.links, road.wires, road.stocks
-    if not rules.remembers:  # the published rule draws at every step
-        first, end = wires[span.first].first_draw, wires[span.origins - 1].end_draw
-        relabel(road.draws, first, end if span.origins > span.first else first, stocks[rows.CARS])
-    _offer(links, span, rules.reads_speeds)
-    if rules.has_friction:
-        _apply_friction(links, span)
-    is_metered = _arrive(links, stocks, wires, road.places, span)
-    _write_demand(links, stocks, span)
-    for stock in range(span.first_extra, span.end_extra):
-        _demand(stocks, stock, links[rows.SHARE, road.stock_links[stock]])
-    if is_metered:
-        _meter(links, stocks, wires, road.places, span)
+def plain_stocks(span: LinkSpan, c: int) -> int:
+    """Reads where the plain stocks of class c start. Add a link to find its own."""
+    return FIRST_STOCK + c * span.width
+
+
+# Sending
 
 
 @vector_kernel
-def _offer(links: Floats, span: Record, tells_speed: bool) -> None:
-    """The share of each link's traffic that wants to leave, and its supply."""
+def _apply_diagrams(links: Floats, supplies: Floats, span: LinkSpan, tells_speed: bool) -> None:
+    """Reads each link's total and diagram; writes the share that wants to leave, and its supply."""
     for link in range(span.first, span.origins):
         cars = links[rows.TOTAL, link]
         share, _ = link_model.sending_share(
@@ -78,16 +90,18 @@ def _offer(links: Floats, span: Record, tells_speed: bool) -> None:
             links[rows.CAPACITY, link],
             links[rows.CONGESTED, link] != 0,
         )
-        links[rows.SHARE, link], links[rows.SUPPLY, link] = share, supply
+        links[rows.SHARE, link], supplies[rows.SUPPLY, link] = share, supply
         links[rows.TOTAL_BEFORE, link] = cars
     for link in range(span.sinks, span.end):
-        links[rows.SUPPLY, link] = links[rows.CAPACITY, link]
-    for link in range(span.first, span.origins if tells_speed else span.first):
-        links[rows.TOLD_SPEED, link] = links[rows.SPEED, link] * links[rows.LENGTH, link]
+        supplies[rows.SUPPLY, link] = links[rows.CAPACITY, link]
+    if tells_speed:
+        for link in range(span.first, span.origins):
+            supplies[rows.TOLD_SPEED, link] = links[rows.SPEED, link] * links[rows.LENGTH, link]
 
 
 @outer_kernel
-def _apply_friction(links: Floats, span: Record) -> None:
+def _apply_friction(links: Floats, span: LinkSpan) -> None:
+    """Reads the speed heard from beside; writes whether friction is on, and the lower share."""
     for link in range(span.first, span.origins):
         if links[rows.FRICTION, link] == 0:
             continue
@@ -109,12 +123,15 @@ def _apply_friction(links: Floats, span: Record) -> None:
 
 
 @outer_kernel
-def _arrive(links: Floats, stocks: Floats, wires: Records, places: Places, span: Record) -> bool:
-    """Add arrivals to the queues, which they may leave at once. Return if any has a meter."""
-    is_metered = False
+def _add_arrivals(road: Road, span: LinkSpan) -> bool:
+    """Reads the arrivals; writes the origins' queues and shares. Returns if any has a meter.
+
+    Traffic may leave in the step of its arrival.
+    """
+    links, stocks, places, is_metered = road.links, road.stocks, road.places, False
     for link in range(span.origins, span.sinks):
-        wire, total = wires[link], 0.0
-        for place in range(wire.first_place, wire.end_place):
+        origin, total = road.connections[link], 0.0
+        for place in range(origin.first_place, origin.end_place):
             stock = places[place]
             arrived = stocks[rows.ARRIVED, stock]
             stocks[rows.CARS, stock] = cars = stocks[rows.CARS, stock] + arrived
@@ -122,83 +139,81 @@ def _arrive(links: Floats, stocks: Floats, wires: Records, places: Places, span:
             total += cars
         share, _ = link_model.sending_share(total, 1.0, links[rows.SENDING, link])
         # An entry offers its whole queue, and its node sorts that by lane group.
-        links[rows.SHARE, link] = 1.0 if wire.is_entry else share
+        links[rows.SHARE, link] = 1.0 if origin.is_entry else share
         links[rows.TOTAL, link] = links[rows.TOTAL_BEFORE, link] = total
         is_metered |= links[rows.METER, link] < UNLIMITED
     return is_metered
 
 
 @vector_kernel
-def _write_demand(links: Floats, stocks: Floats, span: Record) -> None:
+def _send_plain(links: Floats, stocks: Floats, flows: Floats, span: LinkSpan) -> None:
+    """Reads each link's share; writes its plain stocks' demands."""
     for c in range(span.classes):
-        plain = plain_stocks(links, c)
+        plain = plain_stocks(span, c)
         for link in range(span.first, span.sinks):
-            _demand(stocks, plain + link, links[rows.SHARE, link])
+            _send(stocks, flows, plain + link, links[rows.SHARE, link])
 
 
 @kernel
-def _demand(stocks: Floats, stock: int, share: float) -> None:
-    stocks[rows.OFFERED, stock] = stocks[rows.OUTFLOW, stock] = share * stocks[rows.CARS, stock]
+def _send(stocks: Floats, flows: Floats, stock: int, share: float) -> None:
+    """Reads a stock's cars; writes its demand, which is its outflow unless a node cuts it."""
+    flows[rows.DEMAND, stock] = flows[rows.OUTFLOW, stock] = share * stocks[rows.CARS, stock]
 
 
 @outer_kernel
-def _meter(links: Floats, stocks: Floats, wires: Records, places: Places, span: Record) -> None:
+def _apply_meters(road: Road, span: LinkSpan) -> None:
+    """Reads the meters' rates and the queues; writes the metered ramps' demands again."""
+    links, stocks, places = road.links, road.stocks, road.places
     for link in range(span.origins, span.sinks):
-        wire, rate = wires[link], links[rows.METER, link]
+        ramp, rate = road.connections[link], links[rows.METER, link]
         if rate >= UNLIMITED:
             continue
         passing = waiting = vehicles = 0.0
-        for place in range(wire.first_place, wire.end_place):
+        for place in range(ramp.first_place, ramp.end_place):
             cars, per_car = stocks[rows.CARS, places[place]], stocks[rows.METERED, places[place]]
-            passing += 0.0 if per_car > 0 else cars
-            waiting += cars if per_car > 0 else 0.0
-            vehicles += cars * per_car
+            if per_car > 0:
+                waiting += cars
+                vehicles += cars * per_car
+            else:
+                passing += cars
         bypass, share = link_model.metered_shares(
             passing, waiting, vehicles, links[rows.SENDING, link], rate
         )
-        for place in range(wire.first_place, wire.end_place):
+        for place in range(ramp.first_place, ramp.end_place):
             stock = places[place]
-            _demand(stocks, stock, share if stocks[rows.METERED, stock] > 0 else bypass)
+            _send(stocks, road.flows, stock, share if stocks[rows.METERED, stock] > 0 else bypass)
+
+
+# Updating
 
 
 @vector_kernel
-def hold_stuck(stocks: Floats) -> None:
-    """Take back the demand of traffic that has nowhere to go."""
-    for stock in range(stocks.shape[1]):
-        cars = stocks[rows.OFFERED, stock] * stocks[rows.MAY_LEAVE, stock]
-        stocks[rows.OFFERED, stock] = stocks[rows.OUTFLOW, stock] = cars
-
-
-@kernel
-def update(road: Road, span: Record) -> None:
-    """Move the stocks on by a step, and write the totals, speeds and flags that follow."""
-    links, stocks, owners = road.links, road.stocks, road.stock_links
-    _move_plain(links, stocks, span)
-    for stock in range(span.first_extra, span.end_extra):
-        _move(links, stocks, owners[stock], stock, stock >= span.origin_extra, False)
-    _follow(links, span, road.rules[0])
-
-
-@vector_kernel
-def _move_plain(links: Floats, stocks: Floats, span: Record) -> None:
+def _move_plain(links: Floats, stocks: Floats, flows: Floats, span: LinkSpan) -> None:
+    """Reads the plain stocks' flows; writes their cars, and what the sinks have taken."""
     first, origins, sinks, end = span.first, span.origins, span.sinks, span.end
     for c in range(span.classes):
-        plain = plain_stocks(links, c)
+        plain = plain_stocks(span, c)
         for link in range(first, sinks):
-            _move(links, stocks, link, plain + link, link >= origins, c == 0)
+            _move(links, stocks, flows, link, plain + link, link >= origins, c == 0)
         for stock in range(plain + sinks, plain + end):
-            inflow = stocks[rows.INFLOW, stock]
+            inflow = flows[rows.INFLOW, stock]
             stocks[rows.ENTERED, stock] += inflow
             stocks[rows.LEFT, stock] += inflow
 
 
 @kernel
 def _move(
-    links: Floats, stocks: Floats, link: int, stock: int, is_queue: bool, is_first: bool
+    links: Floats,
+    stocks: Floats,
+    flows: Floats,
+    link: int,
+    stock: int,
+    is_queue: bool,
+    is_first: bool,
 ) -> None:
-    """Conserve a stock's cars, and add them to its sums and to its link's."""
+    """Reads a stock's flows; writes its cars, and adds them to its sums and to its link's."""
     before = stocks[rows.CARS, stock]
-    inflow, outflow = stocks[rows.INFLOW, stock], stocks[rows.OUTFLOW, stock]
+    inflow, outflow = flows[rows.INFLOW, stock], flows[rows.OUTFLOW, stock]
     stocks[rows.CARS, stock] = after = link_model.conserved(before, inflow, outflow)
     # Whoever leaves a queue in the step of their arrival has not waited.
     stocks[rows.HELD, stock] += after if is_queue else before
@@ -210,7 +225,8 @@ def _move(
 
 
 @vector_kernel
-def _follow(links: Floats, span: Record, rules: Record) -> None:
+def _follow_traffic(links: Floats, span: LinkSpan, rules: Rules) -> None:
+    """Reads each road link's total and outflow; writes its speed and its flags."""
     first, origins = span.first, span.origins
     for link in range(first, origins):  # an empty link's share is its speed under any friction
         speed = link_model.speed(
@@ -223,12 +239,14 @@ def _follow(links: Floats, span: Record, rules: Record) -> None:
             links[rows.CONGESTED, link] != 0,
         )
         links[rows.SPEED, link], links[rows.CONGESTED, link] = speed, 1.0 if is_congested else 0.0
-    for link in range(first, origins if rules.has_friction else first):
-        usual = link_model.BELOW_ROUND_OFF * links[rows.FREE_SPEED, link]
-        links[rows.HINDERED, link] = links[rows.SPEED, link] < usual
-    for link in range(first, origins if rules.has_speeders else first):
-        links[rows.GAINED, link] += link_model.time_gained(
-            links[rows.TOTAL_BEFORE, link],
-            links[rows.FLOW_OUT, link],
-            links[rows.DELAY_SPEED, link],
-        )
+    if rules.has_friction:
+        for link in range(first, origins):
+            usual = link_model.BELOW_ROUND_OFF * links[rows.FREE_SPEED, link]
+            links[rows.HINDERED, link] = links[rows.SPEED, link] < usual
+    if rules.has_speeders:
+        for link in range(first, origins):
+            links[rows.GAINED, link] += link_model.time_gained(
+                links[rows.TOTAL_BEFORE, link],
+                links[rows.FLOW_OUT, link],
+                links[rows.DELAY_SPEED, link],
+            )

@@ -1,16 +1,25 @@
-"""The nodes' phase. Every movement is first taken to flow whole, in one pass along the road.
+"""The nodes' part of a step. They know their links only by `road.supplies` and `road.flows`.
 
-A node is then worked in detail only where something is in its way, such as a short supply.
+Every movement is first taken to flow whole, in one pass along the road. A node is then worked in
+detail only where something is in its way, such as a short supply.
 """
 
 from mlsim_des.engine.kernels.link_passes import plain_stocks
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import kernel, outer_kernel, vector_kernel
 from mlsim_des.model.entry import count_entered, release
-from mlsim_des.model.junction import drop_capacity, ration, read_outputs, spell_out, write_loads
+from mlsim_des.model.exits import relabel
+from mlsim_des.model.junction import (
+    drop_capacity,
+    load_movements,
+    ration,
+    read_outputs,
+    write_loads,
+)
 from mlsim_des.model.lane_choice import choose_by_ratios
 from mlsim_des.model.lane_choice.equalize import choosers, equalize_pair, leaving, note_surplus
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
+from mlsim_des.model.movements import sum_loads
 from mlsim_des.model.node_model import served_share
 from mlsim_des.model.records import (
     EQUALIZE,
@@ -19,246 +28,303 @@ from mlsim_des.model.records import (
     OPEN_MANY,
     OPEN_PAIR,
     TOLLED,
-    Flags,
+    Crossing,
     Floats,
-    Junction,
-    Places,
-    Record,
+    LinkSpan,
+    Movement,
+    Node,
+    NodeSpan,
     Records,
-    Road,
 )
+from mlsim_des.model.road import Junction, Road
 from mlsim_des.model.tolls import hold_back_unwilling
-
-LOAD, CHOOSE, PASS = 8, 16, 32
-"""The stages, as bits. A user's own lane choice comes between the first and the last."""
-WHOLE = LOAD | CHOOSE | PASS
-
-
-@vector_kernel
-def load_along(links: Floats, stocks: Floats, span: Record) -> None:
-    """Start the inflows and loads of some outputs, with what comes from just behind them."""
-    for link in range(span.first, span.end):
-        links[rows.LOAD, link] = 0.0
-    for c in range(span.classes):
-        plain = plain_stocks(links, c)
-        for link in range(span.first, span.end):
-            stock = plain + link
-            near = stocks[rows.FROM_NEAR, stock] * stocks[rows.OFFERED, stock - 1]
-            far = stocks[rows.FROM_FAR, stock] * stocks[rows.OFFERED, stock - 2]
-            stocks[rows.INFLOW, stock] = near + far
-            links[rows.LOAD, link] += near + far
-    for stock in range(span.first_extra, span.end_extra):
-        stocks[rows.INFLOW, stock] = 0.0
-
-
-@outer_kernel
-def load_rest(links: Floats, stocks: Floats, starts: Records, first: int, end: int) -> None:
-    """Add the traffic of ramps, and any that has an exit in view."""
-    for index in range(first, end):
-        start = starts[index]
-        cars, link = start.ratio * stocks[rows.OFFERED, start.source], start.link
-        stocks[rows.INFLOW, start.target] += cars
-        links[rows.LOAD, link] += cars
 
 
 @kernel
-def _junction(road: Road, node: Record) -> Junction:
-    return Junction(
-        road.inlets[node.first_inlet : node.end_inlet],
-        road.outlets[node.first_outlet : node.end_outlet],
-        road.outfalls[node.first_outlet : node.end_outlet],
-        road.movements[node.first_movement : node.end_movement],
-    )
+def resolve_flows(road: Road, span: NodeSpan, choice_work: Floats | None) -> None:
+    """Reads the demands, supplies and split ratios; writes the flows, and counts lane changes.
+
+    `choice_work` is None on a road whose only lane choice is `equalize` between pairs of outputs,
+    which spares compiling the others.
+    """
+    head, tail = road.nodes[span.first], road.nodes[span.end - 1]
+    load_outputs(road, span)
+    changing = 0
+    if _chooses_by_pairs(road, span):
+        changing = _equalize_pairs(road, head.first_pair, tail.end_pair)
+    _find_short_nodes(road, span)
+    _change_lanes(road, changing)
+    _count_forced_changes(road, head.first_forced, tail.end_forced)
+    _resolve_in_detail(road, span, choice_work)
+    relabel(road.draws, head.first_draw, tail.end_draw, road.flows[rows.INFLOW])
 
 
 @outer_kernel
-def offer_tolls(road: Road, first: int, end: int) -> None:
-    """Narrow the lane choice of tolled nodes to those who would pay."""
-    for node in road.nodes[first:end]:
+def begin_nodes(road: Road, span: NodeSpan) -> None:
+    """Reads the nodes' tasks; writes the list of those that are always worked in detail."""
+    least_task = OPEN_MANY if _chooses_by_pairs(road, span) else OPEN_PAIR
+    count = 0
+    for n in range(span.first, span.end):
+        node = road.nodes[n]
+        road.is_detailed[n] = is_detailed = node.has_entry | (node.task >= least_task)
+        road.detailed_nodes[count] = n
+        count += is_detailed
+    span.always_detailed = span.detailed = count
+
+
+@kernel
+def _chooses_by_pairs(road: Road, span: NodeSpan) -> bool:
+    """Reads whether lane choice is the usual one, which needs no work in detail."""
+    return (road.rules[0].lane_choice == EQUALIZE) & (not span.user_chooses)
+
+
+# Before lane choice
+
+
+@kernel
+def load_outputs(road: Road, span: NodeSpan) -> None:
+    """Reads the demands; writes each output's load and inflows, as if all passed in its lane."""
+    head, tail, rules = road.nodes[span.first], road.nodes[span.end - 1], road.rules[0]
+    if rules.has_stuck:
+        for inputs in road.port_spans[span.inputs : span.outputs]:
+            _hold_stuck(road.flows, road.stock_splits, inputs)
+    for outputs in road.port_spans[span.outputs : span.end_ports]:
+        _load_along(road.supplies, road.flows, road.stock_splits, outputs)
+    _load_turns(road, head.first_turn, tail.end_turn)
+    if rules.has_tolled:
+        _offer_tolls(road, span)
+
+
+@vector_kernel
+def _hold_stuck(flows: Floats, stock_splits: Floats, inputs: LinkSpan) -> None:
+    """Reads which stocks have nowhere to go; writes their demands as 0."""
+    for c in range(inputs.classes):
+        plain = plain_stocks(inputs, c)
+        for stock in range(plain + inputs.first, plain + inputs.sinks):
+            _hold(flows, stock_splits, stock)
+    for stock in range(inputs.first_extra, inputs.end_extra):
+        _hold(flows, stock_splits, stock)
+
+
+@kernel
+def _hold(flows: Floats, stock_splits: Floats, stock: int) -> None:
+    """Reads and writes the same, for one stock."""
+    cars = flows[rows.DEMAND, stock] * stock_splits[rows.MAY_LEAVE, stock]
+    flows[rows.DEMAND, stock] = flows[rows.OUTFLOW, stock] = cars
+
+
+@vector_kernel
+def _load_along(supplies: Floats, flows: Floats, stock_splits: Floats, outputs: LinkSpan) -> None:
+    """Reads the demands just behind some outputs; writes the start of their inflows and loads."""
+    for link in range(outputs.first, outputs.end):
+        supplies[rows.LOAD, link] = 0.0
+    for c in range(outputs.classes):
+        plain = plain_stocks(outputs, c)
+        for link in range(outputs.first, outputs.end):
+            stock = plain + link
+            near = _part(stock_splits[rows.FROM_NEAR, stock], flows[rows.DEMAND, stock - 1])
+            far = _part(stock_splits[rows.FROM_FAR, stock], flows[rows.DEMAND, stock - 2])
+            flows[rows.INFLOW, stock] = near + far
+            supplies[rows.LOAD, link] += near + far
+    for stock in range(outputs.first_extra, outputs.end_extra):
+        flows[rows.INFLOW, stock] = 0.0
+
+
+@kernel
+def _part(ratio: float, demand: float) -> float:
+    """Where the ratio is 0 the demand is another node's business, whatever it is."""
+    return ratio * demand if ratio != 0 else 0.0
+
+
+@outer_kernel
+def _load_turns(road: Road, first: int, end: int) -> None:
+    """Reads the demands of the turns first:end; writes them onto the inflows and loads."""
+    flows, supplies = road.flows, road.supplies
+    for turn in road.turns[first:end]:
+        cars, link = turn.ratio * flows[rows.DEMAND, turn.source], turn.link
+        flows[rows.INFLOW, turn.target] += cars
+        supplies[rows.LOAD, link] += cars
+
+
+@outer_kernel
+def _offer_tolls(road: Road, span: NodeSpan) -> None:
+    """Reads who is willing to pay; writes the share of each stock that may choose its lane."""
+    for node in road.nodes[span.first : span.end]:
         if not node.tolled or node.task < OPEN_PAIR:
             continue
         junction = _junction(road, node)
-        read_outputs(junction.outlets, road.links)
+        read_outputs(junction.outlets, road.supplies)
         lane = junction.outlets[node.lane].link
         for c in range(road.access.shape[1]):
             if road.access[lane, c] == TOLLED:
-                willing = road.terms[lane, rows.WILLING, c]
-                hold_back_unwilling(node, junction, c, willing, road.stocks)
+                willing = road.toll_terms[lane, rows.WILLING, c]
+                hold_back_unwilling(node, junction, c, willing, road.flows)
         for pair in road.pairs[node.first_pair : node.end_pair]:
             for choice in road.choices[pair.first : pair.end]:
                 choice.free = junction.movements[choice.movement].free
 
 
-@outer_kernel
-def begin_agenda(
-    nodes: Records, detailed: Flags, agenda: Places, first: int, end: int, by_pairs: bool
-) -> int:
-    """List the nodes that are worked in detail whatever their supply, and return how many."""
-    count = 0
-    for n in range(first, end):
-        detailed[n] = nodes[n].has_entry | (nodes[n].task >= OPEN_PAIR + by_pairs)
-        agenda[count] = n
-        count += detailed[n]
-    return count
+# Where nothing is in the way
 
 
 @outer_kernel
-def equalize_pairs(road: Road, first: int, end: int) -> int:
-    """List the pairs first:end at which traffic moves over, and return how many.
+def _equalize_pairs(road: Road, first: int, end: int) -> int:
+    """Reads the loads and supplies of the pairs first:end; writes the moves that even them.
 
-    Each loop lists what the next has to do, which leaves the processor no branches to guess.
+    Returns how many pairs it has listed in `road.changing_pairs`. Each loop lists what the next has
+    to do, which leaves the processor no branches to guess.
     """
-    pairs, moving, links, uneven, count = road.pairs, road.moving, road.links, 0, 0
+    pairs, changing, supplies, uneven, count = road.pairs, road.changing_pairs, road.supplies, 0, 0
     for index in range(first, end):
-        moving[uneven] = index
-        uneven += note_surplus(pairs[index], links)
+        changing[uneven] = index
+        uneven += note_surplus(pairs[index], supplies)
     for place in range(uneven):
-        moving[count] = index = moving[place]
-        count += equalize_pair(pairs[index], road.choices, links, road.stocks)
+        changing[count] = index = changing[place]
+        count += equalize_pair(pairs[index], road.choices, supplies, road.flows)
     return count
 
 
-@outer_kernel
-def find_short(
-    links: Floats,
-    stocks: Floats,
-    wires: Records,
-    span: Record,
-    detailed: Flags,
-    agenda: Places,
-    count: int,
-) -> int:
-    """Add the nodes behind outputs that are short of supply to the agenda, and return its length.
+@kernel
+def _find_short_nodes(road: Road, span: NodeSpan) -> None:
+    """Reads the loads and supplies; writes the list of the nodes to work in detail in this step."""
+    for place in range(span.always_detailed, span.detailed):
+        road.is_detailed[road.detailed_nodes[place]] = False
+    count = span.always_detailed
+    for outputs in road.port_spans[span.outputs : span.end_ports]:
+        count = _find_short_outputs(road, outputs, count)
+    span.detailed = count
 
-    Inputs that share no output need no node model: they are cut to the supply here.
+
+@outer_kernel
+def _find_short_outputs(road: Road, outputs: LinkSpan, count: int) -> int:
+    """Reads the same for some outputs; writes their nodes after the first `count` in the list.
+
+    An input that has an output to itself needs no node model: its flows are cut to the supply here.
     """
-    classes = span.classes
-    for link in range(span.first, span.end):
-        load = links[rows.LOAD, link]
-        if load <= links[rows.SUPPLY, link]:
+    supplies, flows, connections = road.supplies, road.flows, road.connections
+    for link in range(outputs.first, outputs.end):
+        load = supplies[rows.LOAD, link]
+        if load <= supplies[rows.SUPPLY, link]:
             continue
-        wire = wires[link]
-        if wire.feeder == LAST:
-            agenda[count] = wire.node_before
-            count += not detailed[wire.node_before]
-            detailed[wire.node_before] = True
+        output = connections[link]
+        if output.feeder == LAST:
+            road.detailed_nodes[count] = output.node_before
+            count += not road.is_detailed[output.node_before]
+            road.is_detailed[output.node_before] = True
             continue
-        share, feeder = served_share(load, drop_capacity(links, link, load)), wire.feeder
-        for c in range(classes):
-            plain = plain_stocks(links, c)
-            stocks[rows.OUTFLOW, plain + feeder] *= share
-            stocks[rows.INFLOW, plain + link] *= share
-        for stock in range(wires[feeder].first_extra, wires[feeder].end_extra):
-            stocks[rows.OUTFLOW, stock] *= share
-        for stock in range(wire.first_extra, wire.end_extra):
-            stocks[rows.INFLOW, stock] *= share
+        share, feeder = served_share(load, drop_capacity(supplies, link, load)), output.feeder
+        for c in range(outputs.classes):
+            plain = plain_stocks(outputs, c)
+            flows[rows.OUTFLOW, plain + feeder] *= share
+            flows[rows.INFLOW, plain + link] *= share
+        for stock in range(connections[feeder].first_extra, connections[feeder].end_extra):
+            flows[rows.OUTFLOW, stock] *= share
+        for stock in range(output.first_extra, output.end_extra):
+            flows[rows.INFLOW, stock] *= share
     return count
 
 
 @outer_kernel
-def change_lanes(road: Road, count: int) -> None:
-    """Where everything passes, move those who chose to, and count them."""
-    choices, crossings, stocks = road.choices, road.crossings, road.stocks
+def _change_lanes(road: Road, count: int) -> None:
+    """Reads the moves of the first `count` changing pairs; writes the inflows, and the counts."""
+    choices, crossings, flows = road.choices, road.crossings, road.flows
     for place in range(count):
-        pair = road.pairs[road.moving[place]]
-        if road.detailed[pair.node]:
+        pair = road.pairs[road.changing_pairs[place]]
+        if road.is_detailed[pair.node]:
             continue
         fraction, crossing = abs(pair.fraction), crossings[pair.node]
         first, end = choosers(pair, pair.fraction)
-        for index in range(first, end):
-            choice = choices[index]
-            cars = leaving(
-                fraction, choice.inertia, choice.free, stocks[rows.OFFERED, choice.source]
-            )
-            stocks[rows.INFLOW, choice.target] = max(0.0, stocks[rows.INFLOW, choice.target] - cars)
-            stocks[rows.INFLOW, choice.away_target] += cars
+        for choice in choices[first:end]:
+            cars = leaving(fraction, choice.inertia, choice.free, flows[rows.DEMAND, choice.source])
+            flows[rows.INFLOW, choice.target] = max(0.0, flows[rows.INFLOW, choice.target] - cars)
+            flows[rows.INFLOW, choice.away_target] += cars
             _count(crossing, choice.away_change, cars * choice.per_car, choice.tolled)
             _count(crossing, choice.change, -cars * choice.per_car, choice.tolled)
 
 
 @outer_kernel
-def count_forced(forced: Records, crossings: Records, detailed: Flags, stocks: Floats) -> None:
-    """Where everything passes, count those who change lanes without a choice."""
-    for index in range(len(forced)):
-        must = forced[index]
-        cars = stocks[rows.OFFERED, must.source]
-        if cars > 0 and not detailed[must.node]:
-            vehicles = must.ratio * cars * must.per_car
-            _count(crossings[must.node], must.change, vehicles, must.tolled)
+def _count_forced_changes(road: Road, first: int, end: int) -> None:
+    """Reads the demands of the forced changes first:end; writes the nodes' counts."""
+    for forced in road.forced_changes[first:end]:
+        cars = road.flows[rows.DEMAND, forced.source]
+        if cars > 0 and not road.is_detailed[forced.node]:
+            vehicles = forced.ratio * cars * forced.per_car
+            _count(road.crossings[forced.node], forced.change, vehicles, forced.tolled)
+
+
+# Movement by movement
 
 
 @outer_kernel
-def resolve_in_detail(road: Road, count: int, chooses: bool, rare: Floats | None) -> None:
-    """Work the first `count` nodes of the agenda movement by movement.
-
-    Unless it `chooses`, a user's model has filled the open ratios. `rare` is None on a road whose
-    only lane choice is `equalize` between pairs, which spares compiling the others.
-    """
-    links, stocks, rules = road.links, road.stocks, road.rules[0]
-    for place in range(count):
-        n = road.agenda[place]
-        node, crossing = road.nodes[n], road.crossings[n]
+def _resolve_in_detail(road: Road, span: NodeSpan, choice_work: Floats | None) -> None:
+    """Reads the listed nodes' demands and supplies; writes their movements, flows and counts."""
+    supplies, flows = road.supplies, road.flows
+    for place in range(span.detailed):
+        n = road.detailed_nodes[place]
+        node = road.nodes[n]
         junction = _junction(road, node)
-        is_chosen = (node.task >= OPEN_PAIR) & (not chooses)
-        if chooses & (node.task >= OPEN_PAIR):
-            is_chosen = _choose_by_ratios(junction, node, rules, crossing, links, stocks, rare)
-            if rare is not None:  # noqa: SIM102 (Numba drops a branch only on so plain a test)
-                if not is_chosen and rules.lane_choice != EQUALIZE:
-                    equalize_pairs(road, node.first_pair, node.end_pair)
-        if not is_chosen:
-            spell_out(node, junction.movements, road.pairs, road.choices, stocks)
+        if node.task >= OPEN_PAIR and span.user_chooses:
+            sum_loads(junction.movements, junction.outlets)
+            write_loads(junction.outlets, supplies)
+        elif node.task < OPEN_PAIR or not _choose_by_ratios(road, node, junction, choice_work):
+            load_movements(node, junction.movements, road.pairs, road.choices, flows)
         if node.has_entry:
-            release(junction, stocks[rows.OFFERED])
-            write_loads(junction.outlets, links)
-        node.rationed = ration(junction, links, road.restrictions, road.work)
+            release(junction, flows[rows.DEMAND])
+            write_loads(junction.outlets, supplies)
+        node.rationed = ration(junction, supplies, road.restrictions, road.work)
         if node.has_entry:
             count_entered(junction)
-        _pass_movements(junction.movements, stocks, crossing)
+        _pass_movements(junction.movements, flows, road.crossings[n])
 
 
 @kernel
-def _choose_by_ratios(
-    junction: Junction,
-    node: Record,
-    rules: Record,
-    crossing: Record,
-    links: Floats,
-    stocks: Floats,
-    work: Floats | None,
-) -> bool:
-    """Apply a lane choice other than `equalize_pair`, if one is due. Return whether it was."""
+def _choose_by_ratios(road: Road, node: Node, junction: Junction, work: Floats | None) -> bool:
+    """Reads the demands; writes the cars bound each way. Returns False if a pair does that."""
     if work is None:
         return False
+    rules, crossing, demands = road.rules[0], road.crossings[node.number], road.flows[rows.DEMAND]
     for method in (rules.lane_choice, EQUALIZE):
         if method == EQUALIZE and node.task != OPEN_MANY:
             break
-        read_outputs(junction.outlets, links)
-        choose_by_ratios(junction, method, rules, crossing, stocks[rows.OFFERED], work)
+        read_outputs(junction.outlets, road.supplies)
+        choose_by_ratios(junction, method, rules, crossing, demands, work)
         is_short = False
         for outlet in junction.outlets:
             is_short |= BELOW_ROUND_OFF * outlet.load > outlet.supply
         # Where there is a queue to enter, drivers go by the waits.
         if method == EQUALIZE or not (node.has_entry and is_short):
-            write_loads(junction.outlets, links)
+            write_loads(junction.outlets, road.supplies)
             return True
+    if rules.lane_choice != EQUALIZE:
+        _equalize_pairs(road, node.first_pair, node.end_pair)
     return False
 
 
 @kernel
-def _pass_movements(movements: Records, stocks: Floats, crossing: Record) -> None:
-    for index in range(len(movements)):
-        move = movements[index]
-        stocks[rows.OUTFLOW, move.source] = stocks[rows.INFLOW, move.target] = 0.0
-    for index in range(len(movements)):
-        move = movements[index]
+def _pass_movements(movements: Records[Movement], flows: Floats, crossing: Crossing) -> None:
+    """Reads the cars that each movement passes; writes the flows, and the node's counts."""
+    for move in movements:
+        flows[rows.OUTFLOW, move.source] = flows[rows.INFLOW, move.target] = 0.0
+    for move in movements:
         cars = move.cars
-        stocks[rows.OUTFLOW, move.source] += cars
-        stocks[rows.INFLOW, move.target] += cars
+        flows[rows.OUTFLOW, move.source] += cars
+        flows[rows.INFLOW, move.target] += cars
         _count(crossing, move.change, cars * move.per_car, move.tolled)
 
 
 @kernel
-def _count(crossing: Record, change: int, vehicles: float, tolled: bool) -> None:
+def _junction(road: Road, node: Node) -> Junction:
+    """Reads which inputs, outputs and movements are a node's."""
+    return Junction(
+        road.inlets[node.first_inlet : node.end_inlet],
+        road.outlets[node.first_outlet : node.end_outlet],
+        road.movements[node.first_movement : node.end_movement],
+    )
+
+
+@kernel
+def _count(crossing: Crossing, change: int, vehicles: float, tolled: bool) -> None:
+    """Reads the node's price; writes its counts of lane changes, payers and revenue."""
     if change == JOINS_MANAGED:
         crossing.joined += vehicles
         if tolled:

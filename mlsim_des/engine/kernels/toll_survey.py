@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import Entry, kernel, outer_kernel
-from mlsim_des.model.records import FREE, LAST, MANAGED, Flags, Record, Records, Road
+from mlsim_des.model.records import FREE, LAST, MANAGED, Flags, Inlet, Records, TollCell
+from mlsim_des.model.road import Road
 from mlsim_des.model.tolls import credit, willing_share
 
 _FEW = 1e-4  # so small a share of drivers is not followed any further
@@ -34,25 +35,29 @@ class Offer(NamedTuple):
 
 
 @Entry
-def survey_lane(road: Road, cells: Records, pace: Pace) -> tuple[float, float, float, float]:
-    """Write the hours that each cell saves.
+def survey_lane(
+    road: Road, cells: Records[TollCell], pace: Pace
+) -> tuple[float, float, float, float]:
+    """Reads the links' speeds; writes the hours that each cell saves.
 
-    Return the segments' worst speed, flow and density, and the most that any way in saves.
+    Returns the segments' worst speed, flow and density, and the most that any way in saves.
     """
     links, pce, crawl = road.links, road.classes[rows.PCE], pace.crawl
     slowest = busiest = densest = length = steps = flow = cars = 0.0
     for cell in cells:
-        link, wire = cell.link, road.wires[cell.link]
+        link, connection = cell.link, road.connections[cell.link]
         size = links[rows.LENGTH, link]
         own = size / max(links[rows.SPEED, link] * size, crawl)
-        beside = size / max(links[rows.SPEED, wire.beside] * links[rows.LENGTH, wire.beside], crawl)
+        beside = size / max(
+            links[rows.SPEED, connection.beside] * links[rows.LENGTH, connection.beside], crawl
+        )
         cell.is_closed = is_closed = links[rows.CAPACITY, link] == 0
         cell.saved = 0.0 if is_closed or abs(beside - own) < 1e-9 * own else beside - own
         cell.saved *= pace.hours
         if cell.entry != LAST:
             cell.wait_saved = _wait_saved(road.inlets[cell.entry], pace)
-        for k in range(wire.end_place - wire.first_place):
-            stock = road.places[wire.first_place + k]
+        for k in range(connection.end_place - connection.first_place):
+            stock = road.places[connection.first_place + k]
             share = road.stocks[rows.CARS, stock] / max(links[rows.TOTAL, link], 1e-300)
             flow += share * links[rows.FLOW_OUT, link] / pce[k % len(pce)] * size / cell.lanes
         length, steps = length + size, steps + own
@@ -71,15 +76,16 @@ def survey_lane(road: Road, cells: Records, pace: Pace) -> tuple[float, float, f
 
 
 @kernel
-def _wait_saved(entry: Record, pace: Pace) -> float:
+def _wait_saved(entry: Inlet, pace: Pace) -> float:
+    """Reads the hours by which an entry's queue for the lane is the shorter."""
     gp = entry.gp_queue / max(entry.gp_flow / pace.hours, pace.trickle)
     lane = entry.lane_queue / max(entry.lane_flow / pace.hours, pace.trickle)
     return float(gp - lane) if abs(gp - lane) > 1e-9 else 0.0
 
 
 @Entry
-def has_buyers(road: Road, cells: Records, paying: Flags) -> bool:
-    """While HOV hours or a policy let the paying classes ride free, there is nothing to sell."""
+def has_buyers(road: Road, cells: Records[TollCell], paying: Flags) -> bool:
+    """Reads if any class has to pay. While all ride free, there is nothing to sell."""
     found = False
     for cell in cells:
         for c in range(len(paying)):
@@ -88,18 +94,20 @@ def has_buyers(road: Road, cells: Records, paying: Flags) -> bool:
 
 
 @Entry
-def post_offer(road: Road, cells: Records, paying: Flags, offer: Offer) -> tuple[float, bool]:
-    """Write the price, and who is willing. Return the highest share, and if a class is new here."""
-    terms, most, is_new = road.terms, 0.0, False
+def post_offer(
+    road: Road, cells: Records[TollCell], paying: Flags, offer: Offer
+) -> tuple[float, bool]:
+    """Reads the savings; writes the price and the terms. Returns the most willing, and any news."""
+    toll_terms, most, is_new = road.toll_terms, 0.0, False
     for c in range(len(paying)):
         willing = _weigh_offer(road, cells, c, offer) if paying[c] else 0.0
         most = max(most, 0.0 if offer.is_guarded else willing)
         for cell in cells:
             if offer.is_guarded | (not paying[c]):  # an earlier toll may have admitted it
-                terms[cell.link, rows.WILLING, c] = 0.0
+                toll_terms[cell.link, rows.WILLING, c] = 0.0
             if paying[c]:
-                is_new |= terms[cell.link, rows.PAYING, c] == 0
-                terms[cell.link, rows.PAYING, c] = 1.0
+                is_new |= toll_terms[cell.link, rows.PAYING, c] == 0
+                toll_terms[cell.link, rows.PAYING, c] = 1.0
     for cell in cells:
         crossing = road.crossings[cell.node]
         if crossing.toll != offer.toll:
@@ -109,13 +117,15 @@ def post_offer(road: Road, cells: Records, paying: Flags, offer: Offer) -> tuple
 
 
 @outer_kernel
-def _weigh_offer(road: Road, cells: Records, c: int, offer: Offer) -> float:
+def _weigh_offer(road: Road, cells: Records[TollCell], c: int, offer: Offer) -> float:
     """Write the share of class c that is willing at each way in, and return the highest.
 
-    A driver counts what the lane saves up to where they must leave it. A cell's `paid` is the
-    share who have paid, of those who leave at its end.
+    A driver counts what the lane saves up to where they must leave it. A cell's `paid` is the share
+    who have paid, of those who leave at its end.
+
+    Reads the savings.
     """
-    terms, most = road.terms, 0.0
+    toll_terms, most = road.toll_terms, 0.0
     for cell in cells:
         cell.paid = 0.0
     for first in range(len(cells)):
@@ -125,12 +135,12 @@ def _weigh_offer(road: Road, cells: Records, c: int, offer: Offer) -> float:
         saved, valued, share = entry.wait_saved, -1.0, 0.0
         is_way_in = node.joins or entry.has_direct_ramp
         known = _share_from_upstream(road, entry.node)
-        is_needed = is_way_in or terms[entry.link, rows.LEAVING, c] > 0 or known < 1
+        is_needed = is_way_in or toll_terms[entry.link, rows.LEAVING, c] > 0 or known < 1
         for place in range(first, len(cells) if is_needed else first):
             cell = cells[place]
             saved += cell.saved + cell.bonus
             is_last = cell.ends_stretch or cell.is_closed or staying < _FEW
-            leaving = staying if is_last else staying * terms[cell.link, rows.LEAVING, c]
+            leaving = staying if is_last else staying * toll_terms[cell.link, rows.LEAVING, c]
             if leaving > 0:
                 if saved != valued and is_way_in:
                     valued, share = (
@@ -142,16 +152,16 @@ def _weigh_offer(road: Road, cells: Records, c: int, offer: Offer) -> float:
                 staying -= leaving
             if is_last:
                 break
-        terms[entry.link, rows.WILLING, c] = 1.0 if offer.price <= 0 else willing
+        toll_terms[entry.link, rows.WILLING, c] = 1.0 if offer.price <= 0 else willing
         bias = entry.paid / paying if entry.paid < paying * (1 - 1e-9) else 1.0
-        terms[entry.link, rows.EXIT_BIAS, c] = bias
-        most = max(most, terms[entry.link, rows.WILLING, c])
+        toll_terms[entry.link, rows.EXIT_BIAS, c] = bias
+        most = max(most, toll_terms[entry.link, rows.WILLING, c])
     return most
 
 
 @kernel
 def _share_from_upstream(road: Road, n: int) -> float:
-    """Of the traffic through a node in the last step, the share that came along the road."""
+    """Reads the share of a node's traffic in the last step that came along the road."""
     links, along, total = road.links, 0.0, 0.0
     for inlet in road.inlets[road.nodes[n].first_inlet : road.nodes[n].end_inlet]:
         total += links[rows.FLOW_OUT, inlet.link]

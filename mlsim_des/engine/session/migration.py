@@ -34,11 +34,12 @@ def migrate(file: Archive, snapshot: Snapshot, plan: Plan) -> None:
     plain = state.plain
     for name, row in (("held", rows.HELD), ("left", rows.LEFT), ("entered", rows.ENTERED)):
         state.stocks[row, plain] = old[f"interval_{name}"].sum(axis=1)
-    state.stocks[rows.OUTFLOW, plain[:, 0]] = state.links[rows.FLOW_OUT]
+    state.flows[rows.OUTFLOW, plain[:, 0]] = state.links[rows.FLOW_OUT]
     flow_in = np.zeros(shape[0])
     file.read_into({"link_flow_in": flow_in})
     is_origin = np.isin(np.arange(shape[0]), plan.layout.origins)
-    state.stocks[np.where(is_origin, rows.ARRIVED, rows.INFLOW), plain[:, 0]] = flow_in
+    state.stocks[rows.ARRIVED, plain[:, 0]] = flow_in * is_origin
+    state.flows[rows.INFLOW, plain[:, 0]] = flow_in * ~is_origin
     _restore_controllers(snapshot, plan)
     _draw_exits(snapshot, plan)
 
@@ -48,7 +49,7 @@ def _place_vehicles(state: State, plan: Plan, link: int, by_label: Floats) -> No
     layout, destinations = plan.layout, plan.destinations
     ahead, cars = (
         destinations.ahead.get(link, []),
-        state.on_link(rows.CARS, link).reshape(-1, len(plan.classes)),
+        state.on_link(state.stocks[rows.CARS], link).reshape(-1, len(plan.classes)),
     )
     at_end = layout.outputs[layout.node_after[link]] if link in layout.node_after else []
     counted = [ramp for ramp in at_end if layout.links[ramp].kind == OFF_RAMP]
@@ -70,11 +71,11 @@ def _draw_exits(snapshot: Snapshot, plan: Plan) -> None:
         return
     state, last = snapshot.state, max(snapshot.tick + (snapshot.phases_done > 0) - 1, 0)
     StateWriter(plan, state, Conditions(plan, last, active_at(last, snapshot.events)))
-    draws = state.draws[: state.wires["end_draw"].max()]
+    draws = state.draws[: state.connections["end_draw"].max()]
     source, target = (
         state.commodities[draws[end]] // len(plan.classes) for end in ("source", "target")
     )
-    here = state.wires["exits_here"][state.stock_links[draws["source"]]]
+    here = state.connections["exits_here"][state.stock_links[draws["source"]]]
     due = (source == UNDRAWN) & (target >= NEXT_EXIT) & (target - NEXT_EXIT < here)
     relabel(draws[due].view(np.recarray), 0, int(due.sum()), state.stocks[rows.CARS])
 
@@ -96,8 +97,8 @@ def _restore_controllers(snapshot: Snapshot, plan: Plan) -> None:
             memory.get("price", 0),
             row,
         )
-        state.terms[links, rows.PAYING] = paying
+        state.toll_terms[links, rows.PAYING] = paying
         for link in links if "price" in memory else ():
             saved, value = memory.pop(f"saved {layout.links[link].id}") / 60, spec.value_of_time
             willing = willing_share(memory["price"], saved, value.median, value.spread)
-            state.terms[link, rows.WILLING] = 0 if memory["guard"] else willing * paying
+            state.toll_terms[link, rows.WILLING] = 0 if memory["guard"] else willing * paying

@@ -31,15 +31,6 @@ from mlsim_des.scenario.schema.fields import dump_typed
 KIND = "saved simulation"
 FORMAT = archive.FORMAT
 
-_STOCKS = {
-    "vehicles": rows.CARS,
-    "interval_held": rows.HELD,
-    "interval_left": rows.LEFT,
-    "interval_entered": rows.ENTERED,
-    "last_inflow": rows.INFLOW,
-    "last_outflow": rows.OUTFLOW,
-    "last_arrivals": rows.ARRIVED,
-}
 _CLOSE = 1e-6
 
 
@@ -84,20 +75,38 @@ def _later_arrays(state: State) -> dict[str, Floats]:
         "meter_rate": state.meter_rates,
         "meter_bypass": state.bypass,
         "toll_price": state.crossings["price"],
-        "toll_terms": state.terms[:, : rows.LEAVING],
+        "toll_terms": state.toll_terms[:, : rows.LEAVING],
     }
 
 
-def _by_label(state: State, plan: Plan, row: int) -> Floats:
+def _stocks(state: State) -> dict[str, Floats]:
+    """Views of what is kept of each stock."""
+    return {
+        "vehicles": state.stocks[rows.CARS],
+        "interval_held": state.stocks[rows.HELD],
+        "interval_left": state.stocks[rows.LEFT],
+        "interval_entered": state.stocks[rows.ENTERED],
+        "last_inflow": state.flows[rows.INFLOW],
+        "last_outflow": state.flows[rows.OUTFLOW],
+        "last_arrivals": state.stocks[rows.ARRIVED],
+    }
+
+
+def _by_label(state: State, plan: Plan, by_stock: Floats) -> Floats:
     """A quantity of the stocks, by link, label and class."""
-    table = np.zeros((len(state.wires), plan.labels * len(plan.classes)))
+    table = np.zeros((len(state.connections), plan.labels * len(plan.classes)))
     held = state.places[state.places >= FIRST_STOCK]
-    table[state.stock_links[held], state.commodities[held]] = state.stocks[row, held]
+    table[state.stock_links[held], state.commodities[held]] = by_stock[held]
     return table
 
 
 def save(path: str | PathLike[str], saved: Saved, own: OwnModels) -> None:
     state, plan = saved.snapshot, saved.plan
+    if state.taps.changes or state.taps.functions():
+        raise ScenarioError(
+            "a tap has a part in this run, and a file holds no code. Save its results instead, "
+            "or rewind to before the tap."
+        )
     header = {
         **archive.describe_run(saved.plan, state.events, state.recording.controls, state.tick),
         "phases_done": state.phases_done,
@@ -120,7 +129,7 @@ def save(path: str | PathLike[str], saved: Saved, own: OwnModels) -> None:
             if isinstance(entry, ControllerAdded)
         ],
     }
-    arrays = {name: _by_label(state.state, plan, row) for name, row in _STOCKS.items()}
+    arrays = {name: _by_label(state.state, plan, row) for name, row in _stocks(state.state).items()}
     arrays |= _arrays(state.state) | _later_arrays(state.state)
     arrays |= state.recording.first(plan.grid.intervals_begun(state.tick)).arrays()
     del arrays["final"]
@@ -162,17 +171,17 @@ def _read_arrays(file: archive.Archive, snapshot: Snapshot, plan: Plan) -> None:
         return
     file.read_into(_later_arrays(state))
     held = state.places[state.places >= FIRST_STOCK]
-    for name, row in _STOCKS.items():
+    for name, row in _stocks(state).items():
         table = _by_label(state, plan, row)
         file.read_into({name: table})
-        state.stocks[row, held] = table[state.stock_links[held], state.commodities[held]]
+        row[held] = table[state.stock_links[held], state.commodities[held]]
         if (_by_label(state, plan, row) != table).any():
             raise DamageError("it has vehicles bound for off-ramps that they cannot reach")
     owners = state.controlled_by
     if (
         (owners > len(plan.controllers)).any()
         or (owners % 1).any()
-        or (state.terms > 1 + _CLOSE).any()
+        or (state.toll_terms > 1 + _CLOSE).any()
     ):
         raise DamageError("its controllers' settings are impossible")
     tolled = [link for link in plan.managed if owners[link]]
@@ -203,7 +212,7 @@ def _journal(
 def _check_traffic(snapshot: Snapshot, plan: Plan) -> None:
     """Every link holds what it began with, and what has entered it, less what has left it."""
     state, recording = snapshot.state, snapshot.recording
-    held, entered, left = (state.by_class(row) for row in (rows.CARS, rows.ENTERED, rows.LEFT))
+    held, entered, left = map(state.by_class, state.stocks[[rows.CARS, rows.ENTERED, rows.LEFT]])
     done = recording.first(plan.grid.intervals_begun(snapshot.tick))
     came = recording.initial + done.entered.sum(axis=0) + entered
     went = done.left.sum(axis=0) + left

@@ -14,8 +14,6 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 
 from mlsim_des.model.compiling.loops import plain_range
 
-IS_USABLE = numba.version_info.short == (0, 68)
-"""It leans on Numba's insides, so any release that it was not tried on takes Numba's own way."""
 VECTORISED: set[object] = set()
 """The functions whose loops become vector code. The others' loops are too short to gain by it."""
 INLINED: set[object] = set()
@@ -106,9 +104,12 @@ class EntryCompiler(compiler.CompilerBase):  # type: ignore[misc]
     """For a kernel that Python calls."""
 
     lowering: type = typed_passes.NativeLowering
+    takes_shortcuts = True
 
     def define_pipelines(self) -> list[Any]:
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        if not self.takes_shortcuts:
+            return [pipeline]
         own = {
             untyped_passes.ReconstructSSA: _PlainNumbers,
             typed_passes.NativeLowering: self.lowering,

@@ -7,7 +7,7 @@ and is not negative, only a one-dimensional array is sliced, and no two argument
 """
 
 import operator
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -18,8 +18,7 @@ from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, inf
 from numba.extending import lower_builtin, models, register_model
 
 from mlsim_des.model.compiling.loops import Cursor, cursor
-
-Arrays = TypeVar("Arrays", bound=NamedTuple)
+from mlsim_des.model.compiling.tables import Packed, address_of
 
 
 class View(types.IterableType):  # type: ignore[misc]
@@ -59,43 +58,17 @@ class Table(types.Type):  # type: ignore[misc]
         return self.name, tuple(self.views.items())
 
 
-class _Packed(bytes):
-    """The memory of a `Table`. It holds on to its arrays, and a copy points to the copied ones."""
-
-    arrays: Any
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return packed, (self.arrays,)
-
-
-def packed(arrays: Arrays) -> Arrays:
-    """The same arrays for a kernel, which then need not take them apart at every call."""
-    if numba.config.DISABLE_JIT:
-        return arrays
-    words = [
-        word for array in map(_contiguous, arrays) for word in (array.ctypes.data, *array.shape)
-    ]
-    table = _Packed(np.array(words, np.uintp).tobytes())
-    table.arrays = arrays
-    return cast(Arrays, table)
-
-
 def kernel_type(argument: object) -> Any:
     """The type that a kernel gives to an argument."""
-    if isinstance(argument, _Packed):
+    if isinstance(argument, Packed):
         views = {name: kernel_type(array) for name, array in argument.arrays._asdict().items()}
         return Table(type(argument.arrays).__name__, views)
     if isinstance(argument, tuple):
         return types.BaseTuple.from_types(list(map(kernel_type, argument)), type(argument))
     if isinstance(argument, np.ndarray):
-        return View(numba.from_dtype(_contiguous(argument).dtype), argument.ndim)
+        address_of(argument)
+        return View(numba.from_dtype(argument.dtype), argument.ndim)
     return numba.typeof(argument)
-
-
-def _contiguous(array: Any) -> Any:
-    if not array.flags.c_contiguous:
-        raise ValueError("a kernel takes only C-contiguous arrays")
-    return array
 
 
 # Their layout in memory, and the way there from Python.

@@ -6,7 +6,8 @@ A movement's `ratio` is β̃, its `unassigned` is β̄, and its `weight` is its 
 import numpy as np
 
 from mlsim_des.model.compiling import kernel, outer_kernel
-from mlsim_des.model.records import AUTO_INERTIA, CRUMB, Floats, Junction, Records
+from mlsim_des.model.records import AUTO_INERTIA, CRUMB, Floats, Inlet, Movement, Outlet, Records
+from mlsim_des.model.road import Junction
 
 _MOST_ITERATIONS = 100
 _TOLERANCE = 1e-9
@@ -17,6 +18,7 @@ _DEMAND, _PRIORITY, _CHOOSES = range(3)
 
 @outer_kernel
 def balance(junction: Junction, work: Floats) -> None:
+    """Reads the movements' demands and the supplies; writes the movements' ratios."""
     movements, inlets, outlets = junction.movements, junction.inlets, junction.outlets
     _regularize_priorities(inlets)
     _hold_in_lane(movements, inlets, outlets)
@@ -34,7 +36,7 @@ def balance(junction: Junction, work: Floats) -> None:
             break
         move = movements[index]
         i, j = move.input, move.output
-        needed = highest * work[_PRIORITY, i, j] * outlets[j].supply / junction.outfalls[j].rate
+        needed = highest * work[_PRIORITY, i, j] * outlets[j].supply / junction.outlets[j].rate
         step = (needed - work[_DEMAND, i, j]) / (move.unassigned * move.demand)  # equation B.6
         if not step > 0:
             break
@@ -47,8 +49,8 @@ def balance(junction: Junction, work: Floats) -> None:
 
 
 @kernel
-def _regularize_priorities(inlets: Records) -> None:
-    """Equation B.2, into `pace`."""
+def _regularize_priorities(inlets: Records[Inlet]) -> None:
+    """Equation B.2. Reads the priorities; writes each inlet's `pace`."""
     total, zeros, count = 0.0, 0, len(inlets)
     for inlet in inlets:
         total += inlet.priority
@@ -59,10 +61,14 @@ def _regularize_priorities(inlets: Records) -> None:
 
 
 @kernel
-def _hold_in_lane(movements: Records, inlets: Records, outlets: Records) -> None:
+def _hold_in_lane(
+    movements: Records[Movement], inlets: Records[Inlet], outlets: Records[Outlet]
+) -> None:
     """Equation 4.8: λ = s + (1 - s) / |V| for the own lane, where s is the inertia.
 
     A movement's `held` keeps s for the last step.
+
+    Reads the inertia; writes each movement's first ratio, and its weight.
     """
     favoured = _least_loaded_lane(movements, inlets, outlets)
     for move in movements:
@@ -80,8 +86,10 @@ def _hold_in_lane(movements: Records, inlets: Records, outlets: Records) -> None
 
 
 @kernel
-def _least_loaded_lane(movements: Records, inlets: Records, outlets: Records) -> int:
-    """Equation 4.10, over outputs: where a lane starts, the emptiest may have no input."""
+def _least_loaded_lane(
+    movements: Records[Movement], inlets: Records[Inlet], outlets: Records[Outlet]
+) -> int:
+    """Reads equation 4.10, over outputs: where a lane starts, the emptiest may have no input."""
     favoured, lowest = -1, np.inf
     for j, outlet in enumerate(outlets):
         load, is_open = 0.0, False
@@ -97,7 +105,7 @@ def _least_loaded_lane(movements: Records, inlets: Records, outlets: Records) ->
 
 @kernel
 def _orient(junction: Junction, work: Floats) -> float:
-    """Steps 4 to 6: oriented demands and priorities, and the largest ratio μ^+."""
+    """Steps 4 to 6. Reads the ratios; writes the oriented demands and priorities. Returns μ^+."""
     movements, inlets, outlets = junction.movements, junction.inlets, junction.outlets
     for i, inlet in enumerate(inlets):
         inlet.demand = 0.0
@@ -110,13 +118,12 @@ def _orient(junction: Junction, work: Floats) -> float:
         inlets[move.input].demand += likely
     highest = 0.0
     for j, outlet in enumerate(outlets):
-        outfall = junction.outfalls[j]
-        outlet.load = outfall.rate = 0.0  # `rate` holds the sum of p̃_ij over U_j
+        outlet.load = outlet.rate = 0.0  # `rate` holds the sum of p̃_ij over U_j
         for i, inlet in enumerate(inlets):
             if inlet.demand > 0:
                 work[_PRIORITY, i, j] = inlet.pace * (work[_PRIORITY, i, j] / inlet.demand)
             outlet.load += work[_DEMAND, i, j]
-            outfall.rate += work[_PRIORITY, i, j] * work[_CHOOSES, i, j]
+            outlet.rate += work[_PRIORITY, i, j] * work[_CHOOSES, i, j]
         for i in range(len(inlets)):
             if work[_PRIORITY, i, j] > 0 and outlet.supply > CRUMB:
                 highest = max(highest, _oriented_ratio(junction, i, j, work))
@@ -125,13 +132,14 @@ def _orient(junction: Junction, work: Floats) -> float:
 
 @kernel
 def _oriented_ratio(junction: Junction, i: int, j: int, work: Floats) -> float:
-    priorities = junction.outfalls[j].rate / work[_PRIORITY, i, j]
+    """Reads the oriented demand over the supply, from input i to output j."""
+    priorities = junction.outlets[j].rate / work[_PRIORITY, i, j]
     return float(work[_DEMAND, i, j] / junction.outlets[j].supply * priorities)
 
 
 @kernel
 def _least_served(junction: Junction, work: Floats) -> tuple[int, float]:
-    """Steps 7 to 9: the movement to assign next, and its ratio μ^-."""
+    """Steps 7 to 9. Reads which movement to assign next, and its ratio μ^-."""
     movements, outlets = junction.movements, junction.outlets
     chosen, lowest, lowest_load, least_left = -1, np.inf, np.inf, np.inf
     for index, move in enumerate(movements):
@@ -157,28 +165,30 @@ def _assign_in_proportion(junction: Junction) -> None:
     """Equation B.5: the remainder adds to each output in proportion to its supply.
 
     Inertia's share stays in its lane. An input that stays whole counts towards its lane's part.
+
+    Reads what is unassigned; writes the ratios.
     """
-    inlets, outlets, outfalls, movements = junction
-    for outfall in outfalls:
-        outfall.room = outfall.rate = 0.0  # what stays there, and whether it is open
+    inlets, outlets, movements = junction
+    for outlet in outlets:
+        outlet.room = outlet.rate = 0.0  # what stays there, and whether it is open
     remainder = supply = 0.0
     for move in movements:
         if move.free > 0:
-            outfalls[move.output].rate = 1.0
+            outlets[move.output].rate = 1.0
             remainder += move.unassigned * move.demand if move.output == move.home else 0.0
             if move.output == inlets[move.input].own and move.held == 1:
-                outfalls[move.output].room += move.unassigned * move.demand
+                outlets[move.output].room += move.unassigned * move.demand
     for j in range(len(outlets)):
-        supply += outlets[j].supply * outfalls[j].rate
+        supply += outlets[j].supply * outlets[j].rate
     for j in range(len(outlets)):
         part = outlets[j].supply / supply if supply > CRUMB else 0.0
-        outfalls[j].room = max(0.0, part - outfalls[j].room / remainder) if remainder > 0 else part
+        outlets[j].room = max(0.0, part - outlets[j].room / remainder) if remainder > 0 else part
     for move in movements:
         total, choices = 0.0, 0
         for sibling in range(move.first, move.end):
             if movements[sibling].free > 0:
-                total, choices = total + outfalls[movements[sibling].output].room, choices + 1
+                total, choices = total + outlets[movements[sibling].output].room, choices + 1
         if move.free > 0:
-            share = outfalls[move.output].room / total if total > 0 else 1 / choices
+            share = outlets[move.output].room / total if total > 0 else 1 / choices
             stays = move.held if move.output == inlets[move.input].own else 0.0
             move.ratio += (stays + (1 - move.held) * share) * move.unassigned

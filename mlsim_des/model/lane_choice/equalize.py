@@ -2,7 +2,8 @@
 
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import kernel, outer_kernel
-from mlsim_des.model.records import Floats, Junction, Record, Records
+from mlsim_des.model.records import Choice, Floats, Movement, Outlet, Pair, Records
+from mlsim_des.model.road import Junction
 
 _MOST_SWEEPS = 200
 _LEAST_SUPPLY = 1e-300
@@ -18,39 +19,40 @@ def excess(load: float, supply: float, other_load: float, other_supply: float) -
 
 
 @kernel
-def note_surplus(pair: Record, links: Floats) -> bool:
-    """Note the cars that `one` has too many. Return if that is more than round-off."""
-    load, other_load = links[rows.LOAD, pair.one], links[rows.LOAD, pair.other]
-    supply, other_supply = links[rows.SUPPLY, pair.one], links[rows.SUPPLY, pair.other]
+def note_surplus(pair: Pair, supplies: Floats) -> bool:
+    """Reads a pair's loads and supplies; writes its surplus. Returns if that is over round-off."""
+    load, other_load = supplies[rows.LOAD, pair.one], supplies[rows.LOAD, pair.other]
+    supply, other_supply = supplies[rows.SUPPLY, pair.one], supplies[rows.SUPPLY, pair.other]
     pair.surplus, pair.fraction = excess(load, supply, other_load, other_supply), 0.0
     return bool(abs(pair.surplus) > _SETTLED * load)
 
 
 @kernel
-def equalize_pair(pair: Record, choices: Records, links: Floats, stocks: Floats) -> bool:
+def equalize_pair(pair: Pair, choices: Records[Choice], supplies: Floats, flows: Floats) -> bool:
     """Two open outputs, as at every node of a corridor: one move is exact.
 
-    It moves the loads, notes what fraction of the free traffic goes, and returns if any does.
+    Reads the surplus and the demands. Writes the loads, and the fraction of the free traffic that
+    goes. Returns if any does.
     """
     surplus = pair.surplus
     first, end = choosers(pair, surplus)
     movable = mobile = 0.0
     for index in range(first, end):
         choice = choices[index]
-        cars = stocks[rows.OFFERED, choice.source]
+        cars = flows[rows.DEMAND, choice.source]
         movable += choice.free * cars
         mobile += leaving(1.0, choice.inertia, choice.free, cars)
     moves = mobile > _NOTHING
     fraction = max(-1.0, min(1.0, surplus / max(movable, _NOTHING)))
     pair.fraction = fraction = fraction if moves else 0.0
-    links[rows.LOAD, pair.one] -= fraction * mobile
-    links[rows.LOAD, pair.other] += fraction * mobile
+    supplies[rows.LOAD, pair.one] -= fraction * mobile
+    supplies[rows.LOAD, pair.other] += fraction * mobile
     return moves
 
 
 @kernel
-def choosers(pair: Record, direction: float) -> tuple[int, int]:
-    """The choices of those who would leave `one` if `direction` is positive, or else `other`."""
+def choosers(pair: Pair, direction: float) -> tuple[int, int]:
+    """Reads the choices of those who would leave `one` if `direction` > 0, or else `other`."""
     return (pair.first, pair.middle) if direction > 0 else (pair.middle, pair.end)
 
 
@@ -62,7 +64,10 @@ def leaving(fraction: float, inertia: float, free: float, cars: float) -> float:
 
 @outer_kernel
 def equalize_many(junction: Junction) -> None:
-    """More open outputs: even them pair by pair until nothing moves."""
+    """More open outputs: even them pair by pair until nothing moves.
+
+    Reads the loads and the supplies; writes the movements' ratios.
+    """
     outlets, total = junction.outlets, 0.0
     for outlet in outlets:
         total += outlet.load
@@ -82,7 +87,10 @@ def equalize_many(junction: Junction) -> None:
 
 
 @kernel
-def _shift(movements: Records, outlets: Records, loaded: int, spare: int, surplus: float) -> float:
+def _shift(
+    movements: Records[Movement], outlets: Records[Outlet], loaded: int, spare: int, surplus: float
+) -> float:
+    """Reads who may move between two outputs; writes their ratios and the two loads."""
     movable = 0.0
     for move in movements:
         move.unassigned = 0.0

@@ -7,15 +7,18 @@ import numpy as np
 from mlsim_des.model.compiling import kernel, outer_kernel
 from mlsim_des.model.lane_choice.equalize import excess
 from mlsim_des.model.node_model import served_share
-from mlsim_des.model.records import CRUMB, JOINS_MANAGED, LEAVES_MANAGED, Junction, Record
+from mlsim_des.model.records import CRUMB, JOINS_MANAGED, LEAVES_MANAGED, Crossing
+from mlsim_des.model.road import Junction
 
 
 @outer_kernel
-def logit(junction: Junction, scale: float, crossing: Record) -> None:
+def logit(junction: Junction, scale: float, crossing: Crossing) -> None:
     """Split free traffic in proportion to R_j exp(scale (v_j / v_fastest - fixed load_j / R_j)).
 
-    The supply stands for the size of the lane group, so that four lanes are not one choice
-    against one. Leaving the own lane is weighted by 1 - inertia, a bonus of -ln(1 - inertia).
+    The supply stands for the size of the lane group, so that four lanes are not one choice against
+    one. Leaving the own lane is weighted by 1 - inertia, a bonus of -ln(1 - inertia).
+
+    Reads the supplies and speeds; writes the movements' ratios.
     """
     movements, outlets = junction.movements, junction.outlets
     for outlet in outlets:
@@ -32,7 +35,7 @@ def logit(junction: Junction, scale: float, crossing: Record) -> None:
 
 @kernel
 def _choose(junction: Junction, first: int, scale: float, reach: float) -> None:
-    """One stock's ratios. Traffic in a lane reconsiders in proportion to the distance."""
+    """Reads the outlets; writes one stock's ratios. A lane's traffic reconsiders by distance."""
     movements, outlets = junction.movements, junction.outlets
     head = movements[first]
     own, fastest, may_stay = junction.inlets[head.input].own, 0.0, False
@@ -77,7 +80,10 @@ def _choose(junction: Junction, first: int, scale: float, reach: float) -> None:
 
 @kernel
 def _keep_out_of_full_lanes(junction: Junction) -> None:
-    """Take back moves that would overload an output beyond the one that they leave."""
+    """Take back moves that would overload an output beyond the one that they leave.
+
+    Reads the supplies; writes the ratios and the loads.
+    """
     movements, outlets = junction.movements, junction.outlets
     for outlet in outlets:
         outlet.load = 0.0
@@ -108,8 +114,11 @@ def _keep_out_of_full_lanes(junction: Junction) -> None:
 
 
 @kernel
-def _count_swaps_within_cell(junction: Junction, crossing: Record) -> None:
-    """A long cell holds lane changes that cancel out. They move no traffic, but they count."""
+def _count_swaps_within_cell(junction: Junction, crossing: Crossing) -> None:
+    """A long cell holds lane changes that cancel out. They move no traffic, but they count.
+
+    Reads the moves that were not made; writes the node's counts.
+    """
     joining = leaving = 0.0
     for index in range(len(junction.movements)):
         move, change = junction.movements[index], junction.movements[index].change

@@ -34,7 +34,7 @@ def outline(plan: Plan) -> dict[str, list[str]]:
     }
 
 
-def _span(values: Floats) -> str:
+def _span(values: Floats | list[float]) -> str:
     low, high = f"{min(values):.4g}", f"{max(values):.4g}"
     return low if low == high else f"{low} to {high}"
 

@@ -34,8 +34,10 @@ class FreewayEnv(gymnasium.Env[Vector, Vector]):
     def __init__(self, days: Days, levers: Sequence[Lever], every: str, reward: str) -> None:
         plan = days.plan
         self._days, self._levers, self._every = days, levers, plan.grid.ticks(every)
-        self._measure, self._total = measure(reward, plan.classes), 0.0
-        if not self._measure.applies(plan):
+        rewarded = measure(reward, plan.classes)
+        self._reward, self._is_less_better = rewarded.key, rewarded.better == "less"
+        self._total = 0.0
+        if not rewarded.applies(plan):
             raise ScenarioError(f"this road has no {reward}. Reward a measure that it has.")
         cells = plan.layout.cells
         self._links = [link for links in cells.values() for link in links]
@@ -76,8 +78,8 @@ class FreewayEnv(gymnasium.Env[Vector, Vector]):
             if any(first < last and sim.tick < end for first, end in lever.spans):
                 sim.schedule({**lever.event(settings[lever.name]), "until": grid.clock(last)})
         sim.step(last - sim.tick)
-        before, self._total = self._total, sim.results.measures(self._measure.key).popitem()[1] or 0
-        reward = before - self._total if self._measure.better == "less" else self._total - before
+        before, self._total = self._total, sim.results.measures(self._reward).popitem()[1] or 0
+        reward = before - self._total if self._is_less_better else self._total - before
         return self._observe(), float(reward), sim.finished, False, {"time": sim.time, **settings}
 
     def settings(self, action: ArrayLike) -> dict[str, Any]:

@@ -6,11 +6,15 @@ from mlsim_des.engine.inspection.whole_road import entry_queues
 from mlsim_des.teaching.explain.step import VISIBLE, Step, cite
 from mlsim_des.text.words import amount, listed
 
+_TAPPED = "a tap changed its message, or lost it"
+
 
 def demand_reason(step: Step, link: int) -> str:
     sent, units = link_step(step.run, link), step.plan.units
     state = link_state(step.run, step.layout.links[link].id, None, 1)
     queue = f", {amount(sent.vehicles)} vehicles waiting" if link in step.layout.origins else ""
+    if sent.demand_limit == "tap":
+        return _TAPPED
     if sent.demand and not state.capacity:
         return "closed: those who may are merging out"
     match sent.demand_limit:
@@ -39,9 +43,11 @@ def offers_capacity(step: Step, link: int) -> bool:
 
 
 def supply_reason(step: Step, link: int) -> str:
+    sent = link_step(step.run, link)
+    if sent.supply_limit == "tap":
+        return _TAPPED
     if offers_capacity(step, link):
         return _capacity(step, link)
-    sent = link_step(step.run, link)
     density = f"{sent.density:.1f} {step.plan.units.density}"
     match sent.supply_limit:
         case "capacity_drop":
