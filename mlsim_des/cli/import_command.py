@@ -3,10 +3,11 @@
 import shlex
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mlsim_des.cli import table_options
 from mlsim_des.errors import ScenarioError, plural
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ _WIDTH = 100
 
 
 def register(app: typer.Typer) -> None:
-    app.command("import")(import_)
+    app.command("import")(table_options.flags(import_, only=("column", "encoding", "decimal")))
 
 
 def import_(
@@ -40,20 +41,19 @@ def import_(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write scenario.yaml.")
     ] = None,
+    **tables: Any,
 ) -> None:
     """Write a scenario from OpenStreetMap, GMNS or an OPT project."""
     if not list_ and out is None:
         raise ScenarioError("give --out DIR to import a road, or --list to see the file's roads.")
     from mlsim_des.importing.importer import import_road, list_roads
 
-    if list_ or out is None:
-        _show_roads(list_roads(file, units=units))
-        return
-    _show_import(
-        import_road(
-            file, out, road=road, direction=direction, from_exit=first, to_exit=last, units=units
-        )
-    )
+    with table_options.mends_as_flags():
+        if list_ or out is None:
+            _show_roads(list_roads(file, units=units, **tables))
+            return
+        choice = {"road": road, "direction": direction, "from_exit": first, "to_exit": last}
+        _show_import(import_road(file, out, units=units, **choice, **tables))
 
 
 def _wrapped(text: str, lead: str) -> None:

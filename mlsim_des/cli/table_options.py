@@ -1,7 +1,7 @@
 """The options of commands that read a table of measurements."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from inspect import Parameter
@@ -51,14 +51,14 @@ _FLAGS = (
 )
 
 
-def flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command that ends in `**tables` a flag for each table option."""
+def flags(command: Callable[..., None], only: Collection[str] = ()) -> Callable[..., None]:
+    """Give a command that ends in `**tables` a flag for each table option, or `only` some."""
 
     @wraps(command)
     def with_flags(*arguments: Any, column: list[str] | None = None, **others: Any) -> None:
         command(*arguments, columns=_columns(column or []), **others)
 
-    return add_keywords(with_flags, _FLAGS)
+    return add_keywords(with_flags, [flag for flag in _FLAGS if flag.name in only or not only])
 
 
 def _columns(pairs: list[str]) -> dict[str, list[str]]:

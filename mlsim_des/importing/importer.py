@@ -1,7 +1,7 @@
 """Lists the roads in a file, and imports one as a scenario."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from mlsim_des.importing.maps.source import MapSource
 from mlsim_des.importing.opt.source import OptSource
 from mlsim_des.importing.packed import head_of
 from mlsim_des.io.confinement import check_reachable
+from mlsim_des.io.options import TableOptions
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath, check_is_file
 from mlsim_des.scenario.files.load import load_scenario
@@ -49,14 +50,25 @@ class _Source(Protocol):
     def drafts(self, choice: Choice) -> dict[str, Draft]: ...
 
 
-def list_roads(path: AnyPath, *, units: str | None = None) -> list[RoadSummary]:
+def list_roads(
+    path: AnyPath,
+    *,
+    units: str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> list[RoadSummary]:
     """The freeways in a map or an OPT project, one for each direction.
 
     Args:
         path: An OpenStreetMap file, a GMNS folder or an OPT project.
         units: `us` or `metric`. By default, those of the map's speeds.
+        columns: As for `import_road`.
+        encoding: As for `import_road`.
+        decimal: As for `import_road`.
     """
-    with _source(Path(path), units) as source:
+    options = TableOptions(columns=columns or {}, encoding=encoding, decimal=decimal)
+    with _source(Path(path), units, options) as source:
         return source.summaries(units)
 
 
@@ -69,6 +81,9 @@ def import_road(
     from_exit: str | int | None = None,
     to_exit: str | int | None = None,
     units: str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> ImportedRoad:
     """Write one direction of a freeway as `scenario.yaml` and its tables, ready to run.
 
@@ -80,10 +95,14 @@ def import_road(
         from_exit: The number or name of the first exit to keep.
         to_exit: The number or name of the last exit to keep.
         units: `us` or `metric`. By default, those of the map's speeds.
+        columns: What the columns of GMNS tables are, as in `{"lanes": "rijstroken"}`.
+        encoding: The code page of GMNS tables that are neither Unicode nor Western European.
+        decimal: Their decimal mark, `.` or `,`, where they leave it unclear.
     """
     folder = Path(out)
+    options = TableOptions(columns=columns or {}, encoding=encoding, decimal=decimal)
     first, last = (None if name is None else str(name) for name in (from_exit, to_exit))
-    with _source(Path(path), units) as source:
+    with _source(Path(path), units, options) as source:
         drafts = source.drafts(Choice(road, direction, first, last, units))
     with output_folder(folder) as staging:
         write_drafts(drafts, staging)
@@ -115,24 +134,26 @@ def _gathered(drafts: dict[str, Draft], kind: str) -> list[str]:
 
 
 @contextmanager
-def _source(path: Path, units: str | None) -> Iterator[_Source]:
+def _source(path: Path, units: str | None, options: TableOptions) -> Iterator[_Source]:
     """Errors in the block are put down to the file."""
     if units is not None and units not in UNITS:
         raise unknown("choice of units", units, UNITS)
     try:
-        yield _read(path)
+        yield _read(path, options)
     except ScenarioError as error:
         raise ScenarioError(error.problem, error.path, error.where or str(path)) from None
 
 
-def _read(path: Path) -> _Source:
+def _read(path: Path, options: TableOptions) -> _Source:
     """A file's form is told from its content."""
     check_reachable(path)
     if path.is_dir():
-        return MapSource(read_gmns(path))
+        return MapSource(read_gmns(path, options))
     check_is_file(path)
     if path.name.lower() in ("link.csv", "node.csv"):
-        return MapSource(read_gmns(path.parent))
+        return MapSource(read_gmns(path.parent, options))
+    if options != TableOptions():
+        raise ScenarioError("only GMNS has tables. Drop the options for reading them.")
     head, packing = head_of(path)
     root = re.search(
         rb"<(?:\w+:)?([A-Za-z]\w*)", re.sub(rb"<!--.*?-->|\0", b"", head[:9999], flags=re.S)

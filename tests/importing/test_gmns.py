@@ -17,8 +17,10 @@ from small_maps import (
     write_osm,
     write_table,
 )
+from typer.testing import CliRunner
 
 import mlsim_des as ml
+from mlsim_des.cli import app
 from mlsim_des.importing.importer import import_road, list_roads
 
 ROAD = [north(0, 1000, 2000, 3000), off(1000), on(2000)]
@@ -243,6 +245,28 @@ def test_a_unit_in_a_header_is_used_or_refused(load, tmp_path):
     assert load(links).scenario.corridor[0].free_speed == 65
     links.write_text(text.replace("capacity", "capacity (veh/day)"))
     with pytest.raises(ml.ScenarioError, match="not in veh/day"):
+        load(links)
+
+
+def test_the_command_is_told_what_a_column_is(tmp_path):
+    links = network(tmp_path / "net") / "link.csv"
+    links.write_text(links.read_text().replace("from_node_id", "van").replace("lanes", "stroken"))
+    command = ["import", str(links), "--out", str(tmp_path / "out")]
+    assert "--column from_node_id=HEADER" in str(CliRunner().invoke(app, command).exception)
+    CliRunner().invoke(app, [*command, "--column", "from_node_id=van", "--column", "lanes=stroken"])
+    assert ml.load_scenario(tmp_path / "out/scenario.yaml").corridor[0].lanes == 4
+
+
+def test_a_repeated_row_adds_no_lanes_and_a_stray_one_is_named(load, tmp_path):
+    lanes = [*on_each_link(lane_num=1, **CARPOOLS) * 2, {"link_id": "L4", **CARPOOLS}]
+    links = network(tmp_path / "net", {"lane": lanes}) / "link.csv"
+    text = links.read_text()
+    links.write_text(text + text.splitlines()[2])
+    imported = load(links)
+    assert profile(imported.scenario, "lanes", "managed_lanes") == [(0, 3, 1)]
+    assert imported.left_out == ["Rows of lane.csv whose link_id is not in link.csv: 'L4'."]
+    links.write_text(text + text.splitlines()[2].replace("2000", "1800"))
+    with pytest.raises(ml.ScenarioError, match=r"row 5.*an earlier row has this id"):
         load(links)
 
 

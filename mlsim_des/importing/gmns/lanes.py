@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
@@ -156,7 +157,11 @@ class LaneTables:
                 problem = f"{brief(texts[row])} is no barrier. Write none, regulatory or physical."
                 raise sheet.error(problem, row, side)
             lines[side] = [_LINES[text] for text in texts]
+        seen = set()
         for row, key in enumerate(keys):
+            if positions[row] and (owners[row], positions[row], uses[row]) in seen:
+                continue  # a repeated row is no further lane
+            seen.add((owners[row], positions[row], uses[row]))
             left, right = lines["l_barrier"][row], lines["r_barrier"][row]
             part = self.part(kind, key, uses[row])
             lanes[owners[row]].append(LaneRow(positions[row], part, left, right, parents[row]))
@@ -181,11 +186,17 @@ class LaneTables:
     def _words(self, uses: str, depth: int = 0) -> set[str]:
         """The uses in a list, with its groups spelt out."""
         words: set[str] = set()
-        for word in filter(None, re.split(r"\s*[,;|]\s*", uses.lower().strip("[]{} "))):
-            word = word.strip("'\"")
+        for word in self._split(uses):
             is_group = word in self._groups and depth < 5
             words |= self._words(self._groups[word], depth + 1) if is_group else {word}
         return words
+
+    def _split(self, uses: str) -> Iterator[str]:
+        """The standard has commas between uses, and converters have other marks, or spaces."""
+        for entry in re.split(r"[,;|]", uses.lower()):
+            word = entry.strip("[]{}'\" ")
+            is_one = word in self._groups or word in self._defined or _CARPOOLS.fullmatch(word)
+            yield from [word] if is_one else word.split()
 
     def _occupants(self, uses: str, unread: list[str]) -> int:
         """The fewest people with whom a car is among these uses."""

@@ -21,6 +21,7 @@ from mlsim_des.importing.gmns.tables import Network, Sheet
 from mlsim_des.importing.gmns.units import METRES, MOST_CAPACITY, Geometry, Scales
 from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, NodeId, RoadMap, Tags, turn
 from mlsim_des.importing.maps.lanes import MANAGED_WORDS, with_lanes
+from mlsim_des.io.options import TableOptions
 from mlsim_des.limits import MAP_LINKS
 from mlsim_des.scenario.schema import coordinates
 
@@ -55,8 +56,8 @@ class _Row:
     """A segment's metres from its `reference` node."""
 
 
-def read_gmns(folder: Path) -> RoadMap:
-    network = Network(folder)
+def read_gmns(folder: Path, options: TableOptions) -> RoadMap:
+    network = Network(folder, options)
     road_map = _Reader(network).read()
     name = network.setting("dataset_name") or folder.resolve().name
     road_map.attribution = f"Road from the GMNS network {name}."
@@ -134,6 +135,9 @@ class _Reader:
         for row, pair in enumerate(self.ends):
             if row not in kinds and met.intersection(pair):
                 kinds[row] = "street"
+        # Some networks give one id to both directions of a road.
+        for row in self.links.repeats(kinds, "link_id", "from_node_id", "to_node_id"):
+            del kinds[row]
         return kinds
 
     def _rows(self, sheet: Sheet, kind: str, wanted: list[int]) -> list[_Row]:

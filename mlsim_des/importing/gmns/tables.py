@@ -1,11 +1,14 @@
 """The tables of a GMNS network, with the standard's missing values."""
 
+from collections.abc import Iterable
 from math import isnan
 from pathlib import Path
+from unicodedata import normalize
 
 from mlsim_des.errors import ScenarioError, brief, listing
-from mlsim_des.io.columns import read_columns
+from mlsim_des.io.columns import Columns, check_headers, check_names, spellings
 from mlsim_des.io.options import TableOptions
+from mlsim_des.io.tables import read_table
 
 _TOD = ("time_day", "timeday_id", "allowed_uses")
 _LANE = ("lane_num", "allowed_uses", "l_barrier", "r_barrier")
@@ -37,6 +40,9 @@ _FIELDS = {
     "use_definition": ("use", "persons_per_vehicle", "pce"),
 }
 """By table, the fields that are read. All others are named in the notes."""
+_OWNERS = {"segment": "link", "lane": "link", "segment_lane": "segment"}
+_OWNERS |= {kind: kind.removesuffix("_tod") for kind in _FIELDS if kind.endswith("_tod")}
+"""By table, the one whose rows its own rows belong to."""
 _OLDER_NAMES = {"lanes": ("number_of_lanes",), "link_type_name": ("type_name",)}
 _MISSING = frozenset({"nan", "null", "na", "n/a", "#n/a", "<na>"})
 
@@ -44,10 +50,11 @@ _MISSING = frozenset({"nan", "null", "na", "n/a", "#n/a", "<na>"})
 class Sheet:
     """One table. A field that it lacks reads as empty, unless it is `required`."""
 
-    def __init__(self, path: Path, kind: str) -> None:
+    def __init__(self, path: Path, kind: str, options: TableOptions) -> None:
         meanings = {field: _OLDER_NAMES.get(field, ()) for field in _FIELDS[kind]}
-        self.columns = read_columns(path, meanings, TableOptions())
-        self.table, self._headers = self.columns.table, self.columns.found()
+        self.table = read_table(path, options, expect=spellings(meanings))
+        self.columns = Columns(self.table, meanings, options)
+        self._headers = self.columns.found()
         self.columns.use(self._headers.values())
 
     def __len__(self) -> int:
@@ -57,11 +64,8 @@ class Sheet:
         return field in self._headers
 
     def require(self, *fields: str) -> None:
-        for field in (field for field in fields if field not in self):
-            headers = listing([brief(header) for header in self.table.columns], 30)
-            raise self.error(
-                f"there is no column '{field}'. The headers are {headers}. Add it, or rename one."
-            )
+        for field in fields:
+            self.columns.require(field)
 
     def error(self, problem: str, row: int | None = None, field: str = "") -> ScenarioError:
         return self.table.error(problem, row, self._headers.get(field))
@@ -74,11 +78,23 @@ class Sheet:
         if field not in self:
             return [""] * len(self)
         texts = self.table.texts(self._headers[field])
-        return ["" if text.lower() in _MISSING else text for text in texts]
+        return ["" if text.lower() in _MISSING else normalize("NFKC", text) for text in texts]
 
     def ids(self, field: str) -> list[str]:
         """Without the `.0` that a column with gaps gets on its way through pandas."""
         return [text.removesuffix(".0") for text in self.texts(field)]
+
+    def repeats(self, rows: Iterable[int], *fields: str) -> list[int]:
+        """The rows that are copies of an earlier one. Rows that differ may not share an id."""
+        keys = list(zip(*map(self.ids, fields), strict=True))
+        seen, copies = dict[tuple[str, ...], int](), []
+        for row in rows:
+            first = seen.setdefault(keys[row], row) if all(keys[row]) else row
+            if first != row and self.table.row(first) != self.table.row(row):
+                raise self.error("an earlier row has this id. Give each its own.", row, fields[0])
+            if first != row:
+                copies.append(row)
+        return copies
 
     def numbers(self, field: str) -> list[float | None]:
         if field not in self:
@@ -102,7 +118,9 @@ class Sheet:
 class Network:
     """A folder of tables, which are read when they are asked for."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, options: TableOptions) -> None:
+        check_names(options, [field for fields in _FIELDS.values() for field in fields])
+        self.options = options
         self.files = {file.stem.lower(): file for file in sorted(folder.glob("*.[cC][sS][vV]"))}
         self._sheets: dict[str, Sheet | None] = {}
         for kind in ("link", "node"):
@@ -112,16 +130,19 @@ class Network:
                     "link.csv, or an .osm, .osm.pbf or .opt file.",
                     where=str(folder),
                 )
-        self.links, self.nodes = (Sheet(self.files[kind], kind) for kind in ("link", "node"))
+        self.links, self.nodes = (
+            Sheet(self.files[kind], kind, options) for kind in ("link", "node")
+        )
         self._sheets |= {"link": self.links, "node": self.nodes}
         self.links.require("link_id", "from_node_id", "to_node_id")
         self.nodes.require(*_FIELDS["node"])
+        self.nodes.repeats(range(len(self.nodes)), "node_id")
 
     def optional(self, kind: str, *required: str) -> Sheet | None:
         """Networks often come with tables that have a header and nothing else."""
         if kind in self.files and kind not in self._sheets:
             try:
-                self._sheets[kind] = Sheet(self.files[kind], kind)
+                self._sheets[kind] = Sheet(self.files[kind], kind, self.options)
             except ScenarioError as error:
                 if not error.problem.startswith(("the table has no rows", "the table is empty")):
                     raise
@@ -135,8 +156,15 @@ class Network:
         return config.texts(field)[0] if config else ""
 
     def notes(self) -> list[str]:
-        """Names the tables and the columns that were not read."""
-        notes = [note for sheet in self._sheets.values() if sheet for note in sheet.columns.notes()]
+        """Names the tables, columns and rows that were not read."""
+        sheets = {kind: sheet for kind, sheet in self._sheets.items() if sheet}
+        check_headers(self.options, [h for sheet in sheets.values() for h in sheet.table.columns])
+        notes = [note for sheet in sheets.values() for note in sheet.columns.notes()]
+        for kind, owner in _OWNERS.items():
+            known = set(sheets[owner].ids(f"{owner}_id")) if owner in sheets else set()
+            if kind in sheets and (lost := set(sheets[kind].ids(f"{owner}_id")) - known):
+                keys = listing([brief(key) for key in sorted(lost)], 5)
+                notes.append(f"Rows of {kind}.csv whose {owner}_id is not in {owner}.csv: {keys}.")
         if unread := [file.name for kind, file in self.files.items() if not self._sheets.get(kind)]:
             notes.append(f"These tables were not read: {', '.join(unread)}.")
         return notes

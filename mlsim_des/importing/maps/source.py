@@ -63,7 +63,7 @@ def _agree(freeway: Freeway, bare: str) -> bool:
 
 
 def _some(names: Iterable[str]) -> str:
-    listed = list(names)
+    listed = list(map(printable, names))
     return ", ".join(listed[:12]) + (" and more" if len(listed) > 12 else "")
 
 
