@@ -31,8 +31,22 @@ def compare(
         bool,
         typer.Option("--respond", help="Let travellers carpool, retime or divert in response."),
     ] = False,
+    ranges: Annotated[
+        bool | None,
+        typer.Option(
+            "--ranges/--no-ranges",
+            help="Run again with the assumptions varied, to say how sure it is. On with --out.",
+            show_default=False,
+        ),
+    ] = None,
+    trials: Annotated[
+        int | None, typer.Option(metavar="N", help="For ranges: 30, or 10 with --respond.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes for ranges; by default, all cores.")
+    ] = None,
 ) -> None:
-    """Compare alternatives: who gains and who loses."""
+    """Compare alternatives: which is best, how sure that is, and who gains and loses."""
     from mlsim_des.cli.printing import print_comparison
     from mlsim_des.io.output import check_output_folder, output_folder
     from mlsim_des.report.pages.page import COMPARISON_PAGE, COMPARISON_WORKBOOK
@@ -44,7 +58,9 @@ def compare(
     inputs = [file for path in alternatives for file in study.source_files(path)]
     if out:
         check_output_folder(out, inputs, [*FILES, COMPARISON_PAGE, COMPARISON_WORKBOOK])
-    if len(alternatives) > 1 and (respond or not all(map(holds_results, alternatives))):
+    if ranges is None:
+        ranges = out is not None or trials is not None
+    if len(alternatives) > 1 and (respond or ranges or not all(map(holds_results, alternatives))):
         terminal.prepare_kernels()
     with terminal.progress_bar("Comparing") as progress:
         comparison = study.compare(
@@ -53,6 +69,9 @@ def compare(
             progress=progress,
             period=period,
             respond=respond,
+            ranges=ranges,
+            trials=trials,
+            workers=workers,
         )
     if out:
         with output_folder(out, inputs) as staging:

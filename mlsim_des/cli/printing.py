@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mlsim_des.cli.terminal import console
 from mlsim_des.report import headlines, run_tables
-from mlsim_des.text.tables import print_table
+from mlsim_des.text.tables import PLAIN, print_table
 
 if TYPE_CHECKING:
     from mlsim_des.results.comparison import Comparison
@@ -38,17 +38,28 @@ def print_summary(summary: dict[str, Any], bottlenecks: Sequence[dict[str, Any]]
         screen.print(f"\nNote: {warning}", style="yellow")
 
 
-def print_comparison(comparison: "Comparison") -> None:
+def print_comparison(given: "Comparison") -> None:
     from mlsim_des.report import comparison_tables as tables  # which needs pandas
+    from mlsim_des.results.comparison import ranking_of, titled
 
-    screen = console()
-    screen.print(f"Against {next(iter(comparison.results))}. Entry queues count in every total.")
-    for verdict in comparison.verdicts.values():
-        screen.print(f"\n{verdict}", style="bold")
-    for note in comparison.notes:
-        screen.print(f"\nNote: {note}", style="yellow")
-    shown = [tables.response_table(comparison), tables.measures_table(comparison)]
-    for table in [*shown, tables.classes_table(comparison), tables.benefits_table(comparison)]:
-        if table.rows:
+    screen, comparison = console(), titled(given)
+    screen.print(tables.title(given), style="bold")
+    for topic, sentences in ranking_of(comparison).sentences.items():
+        screen.print(f"\n{topic}: {' '.join(sentences)}".translate(PLAIN))
+    for caveat in comparison.caveats:
+        screen.print(f"\nNote: {caveat}", style="yellow")
+    print_table(screen, tables.scorecard(comparison))
+    for name, option in given.options.items():
+        known_as = f" ({name})" if name != option.title else ""
+        screen.print(f"\n{option.title}{known_as}", style="bold")
+        screen.print(f"{option.change} {comparison.verdicts.get(option.title, '')}".strip())
+    for make in (
+        tables.swings_table,
+        tables.response_table,
+        tables.measures_table,
+        tables.classes_table,
+        tables.benefits_table,
+    ):
+        if (table := make(comparison)).rows:
             screen.print(f"\n{table.title}", style="bold", end="")
             print_table(screen, table)

@@ -3,15 +3,18 @@
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results import agency, catalogue
 from mlsim_des.results.benefits import BENEFITS
-from mlsim_des.results.comparison import ALL, Comparison, values_of, verdicts_of
+from mlsim_des.results.caveats import caveats_of_all
+from mlsim_des.results.comparison import ALL, Comparison, ranking_of, titled, values_of, verdicts_of
 from mlsim_des.results.display import in_unit
-from mlsim_des.results.emissions import fuel_price
+from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
+from mlsim_des.results.ranges import TAIL, Range
+from mlsim_des.results.ranking import Standing
 from mlsim_des.results.responded import CHANGES
+from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.verdict import Verdict, outcome
-from mlsim_des.scenario.schema.costs import Costs
-from mlsim_des.text.tables import Cell, Table, Tile
-from mlsim_des.text.words import money, number, whole_percent
+from mlsim_des.text.tables import Cell, Table
+from mlsim_des.text.words import listed, millions, number, rough
 
 _PARTS = {**GROUP_NAMES, "entry_queues": "Entry queues", ALL: "Total"}
 _TONES = {"gains": "better", "loses": "worse"}
@@ -27,80 +30,122 @@ def alternatives(comparison: Comparison) -> dict[str, Verdict]:
     return dict(list(verdicts_of(comparison).items())[1:])
 
 
-def _costs(comparison: Comparison) -> Costs:
-    return base_period(comparison).plan.scenario.costs or Costs()
+def title(comparison: Comparison) -> str:
+    """It names the road, and then the question."""
+    plan, (_, *others) = base_period(comparison).plan, comparison.options.values()
+    road = plan.scenario.name
+    if road == type(plan.scenario).model_fields["name"].default:
+        length = next(iter(lay_out_strips(plan.layout).values())).edges[-1]
+        road = f"{number(length, 1)} {plan.units.length} of freeway"
+    if len(others) == 1:
+        return f"{road}: {others[0].title}"
+    return f"{road}: {len(others)} options compared"
 
 
 def headline(comparison: Comparison) -> str:
-    """The verdict on the only alternative, or on the one that saves the most time."""
-    others = alternatives(comparison)
-    name = min(others, key=lambda name: others[name].after)
-    best, text = others[name], comparison.verdicts[name]
-    if best.outcome != "same":
-        net = best.benefits["net"]
-        text += f" With fuel, that {'is worth' if net >= 0 else 'costs'} about "
-        text += f"{money(net, _costs(comparison).currency)} a year."
-    if comparison.response is not None:
-        fixed = comparison.response.set_index("scenario").person_hours_saved_fixed[name]
-        text += f" With fixed demand it {'saves' if fixed >= 0 else 'adds'} "
-        text += f"{number(abs(fixed))} person-hours."
-    if len(others) == 1:
-        return text
-    if best.outcome == "gains":
-        return f"Of {len(others)} alternatives, {name} saves the most time. {text}"
-    return f"None of the {len(others)} alternatives saves time. The nearest is {name}. {text}"
+    return " ".join(comparison.verdict)
 
 
 def caveats(comparison: Comparison) -> list[str]:
-    """The comparison's notes, a lane that fails its standard, and what demand was taken to do."""
-    found, later = comparison.notes[:3], comparison.notes[3:]
-    standards = {n: v.own.once(agency.speed_standard) for n, v in verdicts_of(comparison).items()}
-    if failing := [
-        f"'{name}' ({whole_percent(one['share_at_45_mph'])}% of {one['peak_hours']})"
-        for name, one in standards.items()
-        if one and one["degraded"]
-    ]:
-        found.append(f"The managed lane fails the federal speed standard in {', '.join(failing)}.")
-    if comparison.response is None:
-        found.append("Demand is fixed: no one forms a carpool, leaves earlier or diverts.")
-    else:
-        found.append("Demand responds by assumed sensitivities. What changing costs is counted.")
-    return found + later
+    return comparison.caveats
 
 
-def tiles(comparison: Comparison) -> list[Tile]:
-    found: list[Tile] = []
-    for name, one in verdicts_of(comparison).items():
-        change = f"{number(one.after - one.before, signed=True)} against the base"
-        note = f"{change if found else 'the base'}, {one.own.label}"
-        found.append(Tile(name, number(one.after), "person-h", note, _TONES.get(one.outcome, "")))
-    return found
+def lesser_notes(comparison: Comparison) -> list[str]:
+    """The notes that the comparison found for itself, and that no scenario's author wrote."""
+    shown = titled(comparison)
+    scenarios = {name: one.own.plan.scenario for name, one in verdicts_of(shown).items()}
+    return shown.notes[len(caveats_of_all(scenarios)) :]
 
 
-def _saved(one: Verdict) -> Cell:
-    return Cell(number(one.before - one.after), _TONES.get(one.outcome, "muted"))
+def how_to_read(comparison: Comparison) -> str:
+    text = (
+        "A person-hour is one person travelling for one hour. Savings are against the base, from "
+        f"{base_period(comparison).label} of the day that was simulated."
+    )
+    if trials := ranking_of(comparison).trials:
+        text += (
+            f" All was run again in {len(trials.hours)} trials with other assumptions, such as "
+            f"more or less traffic. A range holds {1 - 2 * TAIL:.0%} of the trials."
+        )
+    return text
+
+
+def trials_in_words(comparison: Comparison) -> list[str]:
+    trials = ranking_of(comparison).trials
+    return [f"The trials vary {line}." for line in trials.assumed] if trials else []
+
+
+def hours_words(one: Standing) -> str:
+    return "no difference" if one.why_same else rough(one.hours)
+
+
+def range_words(found: Range | None) -> str:
+    if found is None or rough(found.low) == rough(found.high):
+        return ""
+    return f"{rough(found.low)} to {rough(found.high)}"
+
+
+def decision_columns(
+    comparison: Comparison, standings: list[Standing], money: bool = True
+) -> dict[str, Row]:
+    """By heading, what a decision turns on beside the time saved. None is empty throughout."""
+    ranking, base = ranking_of(comparison), next(iter(comparison.results))
+    prices, columns = ranking.prices, dict[str, Row]()
+    if fixed := ranking.fixed:
+        columns["With fixed demand"] = [
+            rough(fixed[one.name]) if one.name in fixed else "" for one in standings
+        ]
+    if ranking.trials:
+        columns[f"Trials won, of {len(ranking.trials.hours)}"] = [
+            number(one.wins) for one in standings
+        ]
+    columns["Queue clears"] = [one.queue_clears or "" for one in standings]
+    if money and not prices.are_withheld:
+        currency = prices.costs.currency
+        nets, values, ratios = Row(), Row(), Row()
+        for one in standings:
+            cost = one.investment
+            nets.append("" if one.name == base else millions(0 if one.why_same else one.net))
+            values.append(millions(cost.present_value(one.net)) if cost else "")
+            ratios.append(number(cost.ratio(one.net), 2) if cost else "")
+        columns[f"Benefit {prices.per} ({currency})"] = nets
+        columns[f"Present value ({currency})"], columns["Benefit to cost"] = values, ratios
+    return {heading: cells for heading, cells in columns.items() if any(cells)}
 
 
 def scorecard(comparison: Comparison) -> Table:
-    """A row for each alternative, with what a decision turns on."""
-    views = [view for view in (comparison.peak, comparison) if view]
-    fixed = comparison.response
-    rows: list[Row] = []
-    for n, (name, one) in enumerate(alternatives(comparison).items()):
-        net = one.benefits["net"]
-        rows.append([name, ", ".join(verdicts_of(views[0])[name].per_trip()) or "no change"])
-        rows[-1] += [_saved(verdicts_of(view)[name]) for view in views]
-        rows[-1] += [] if fixed is None else [number(fixed.person_hours_saved_fixed[n])]
-        rows[-1].append(Cell(number(round(net, -3)), _sign_tone(net, one)))
-    headings = ["Alternative", f"Per trip, {base_period(views[0]).label}"]
-    headings += [f"Person-hours saved, {base_period(view).label}" for view in views]
-    headings += [] if fixed is None else ["The same with fixed demand"]
-    headings.append(f"Net benefit a year ({_costs(comparison).currency})")
-    return Table(headings, rows, text_columns=2, cards=True)
+    """Every scenario, the best first."""
+    standings, base = ranking_of(comparison).standings, next(iter(comparison.results))
+    columns: dict[str, Row] = {
+        "Option": [one.option.title for one in standings],
+        "Rank": [number(one.rank or None) for one in standings],
+        "Person-hours saved": [
+            Cell("the base" if one.name == base else hours_words(one), _tone(one))
+            for one in standings
+        ],
+    }
+    if comparison.ranges is not None:
+        columns["Likely range"] = [range_words(one.hours_range) for one in standings]
+    columns |= decision_columns(comparison, standings)
+    rows = list(zip(*columns.values(), strict=True))
+    return Table(list(columns), rows, f"Ranking, {base_period(comparison).label}", cards=True)
 
 
-def _sign_tone(net: float, one: Verdict) -> str:
-    return "muted" if one.outcome == "same" else "better" if net > 0 else "worse"
+def _tone(one: Standing) -> str:
+    return _TONES.get(one.outcome, "muted")
+
+
+def swings_table(comparison: Comparison) -> Table:
+    """What each alternative saves when one assumption moves. It has no rows without ranges."""
+    (_, *others), trials = comparison.options.values(), ranking_of(comparison).trials
+    stated = (one.before - one.after for one in alternatives(comparison).values())
+    rows: list[Row] = [["As stated", *map(number, stated)]] if trials else []
+    for swing in trials.swings if trials else ():
+        for setting, hours in zip(swing.settings, swing.hours, strict=True):
+            label = f"{swing.assumption.capitalize()}: {setting.removeprefix('with ')}"
+            rows.append([label, *map(number, hours[1:])])
+    headings = ["Assumption", *(option.title for option in others)]
+    return Table(headings, rows, "Person-hours saved when one assumption changes")
 
 
 def _change(before: float | None, after: float | None, digits: int, better: str | None) -> Cell:
@@ -128,6 +173,8 @@ def measures_table(comparison: Comparison, every: bool = False) -> Table:
     rows: list[Row] = []
     for key in columns[base]:
         one = catalogue.measure(key)
+        if key == "toll_revenue" and ranking_of(comparison).prices.are_withheld:
+            continue
         first, *rest = values = [in_unit(one, column[key]) for column in columns.values()]
         row: Row = [one.title(period.plan.units.name), number(first, one.digits)]
         for name, value in zip(others, rest, strict=True):
@@ -159,7 +206,10 @@ def classes_table(comparison: Comparison) -> Table:
     for name, verdict in alternatives(comparison).items():
         for row in verdict.classes:
             tone, against = _TONES.get(row["outcome"], "muted"), row["compared_with"]
-            who = row["class"] + (f" (was {against})" if against not in ("", row["class"]) else "")
+            who = class_words(verdict.own.plan, row["class"])
+            if against not in ("", row["class"]):
+                was = (class_words(verdict.base.plan, of) for of in against.split(" + "))
+                who += f" (were {listed(was)})"
             changes = (("minutes_per_trip_change", 2), ("person_hours_change", 0))
             cells = (Cell(number(row[key], digits, signed=True), tone) for key, digits in changes)
             trips = number(row["trips"]), number(row["minutes_per_trip"], 2)
@@ -171,27 +221,41 @@ def classes_table(comparison: Comparison) -> Table:
 
 
 def benefits_table(comparison: Comparison) -> Table:
-    others, rows = alternatives(comparison), list[Row]()
+    """It has no rows if no money is given."""
+    others, prices = alternatives(comparison), ranking_of(comparison).prices
+    if prices.are_withheld:
+        return Table([], [])
+    benefits, rows = [prices.benefits(one.saved) for one in others.values()], list[Row]()
     for key, label in BENEFITS.items():
-        amounts = [round(one.benefits[key], -3) for one in others.values()]
+        amounts = [round(one[key], -1 if prices.is_incident else -3) for one in benefits]
         rows += [[label, *map(number, amounts)]] if any(amounts) or key in ("time", "net") else []
-    title = f"Benefits a year ({_costs(comparison).currency}), {base_period(comparison).label}"
+    title = f"Benefits {prices.per} ({prices.costs.currency}), {base_period(comparison).label}"
     return Table(["", *others], rows, title, row_classes={len(rows) - 1: "total"})
 
 
 def costs_in_words(comparison: Comparison) -> str:
-    costs, plan = _costs(comparison), base_period(comparison).plan
-    values = {name: f"{costs.hourly(name):g}" for name in plan.classes}
-    hourly = ", ".join(f"{value} for {name}" for name, value in values.items())
-    hourly = hourly if len(set(values.values())) > 1 else values[plan.classes[0]]
+    ranking, plan = ranking_of(comparison), base_period(comparison).plan
+    prices, costs = ranking.prices, ranking.prices.costs
+    hourly = listed(f"{prices.hourly[of]:g} for {class_words(plan, of)}" for of in plan.classes)
+    if len(set(prices.hourly.values())) == 1:
+        hourly = f"{prices.hourly[plan.classes[0]]:g}"
     volume = catalogue.measure("fuel").unit_in(plan.units.name)
-    return (
-        f"In {costs.currency}, a person's hour is worth {hourly}, fuel costs "
-        f"{fuel_price(costs, plan.units):.2f} a {volume} and CO2 {costs.co2_price:g} a tonne. "
-        f"A year has {costs.days_per_year:g} such days. Tolls only change hands, and the cost of "
-        "building or running an alternative is left out."
-        + ("" if plan.scenario.costs else " These are defaults: set your own under 'costs'.")
-    )
+    sentences = [
+        f"In {costs.currency}, a person's hour is worth {hourly}, fuel costs {prices.fuel:.2f} a "
+        f"{volume} and CO2 {costs.co2_price:g} a tonne. Tolls only change hands."
+    ]
+    if not prices.is_once:
+        sentences.append(f"A year has {prices.times:g} such days.")
+    if not plan.scenario.costs:
+        sentences.append("These are defaults: set your own under 'costs'.")
+    for one in ranking.standings:
+        if cost := one.investment:
+            sentences.append(
+                f"{one.option.title} costs {number(cost.capital)} to build and "
+                f"{number(cost.running)} a year to run, over {cost.years:g} years discounted at "
+                f"{100 * cost.discount_rate:g}%."
+            )
+    return " ".join(sentences)
 
 
 def response_table(comparison: Comparison) -> Table:
@@ -216,10 +280,10 @@ def differences_table(comparison: Comparison, name: str) -> Table:
     table = comparison.table[comparison.table.scenario == name]
     order = table.lane_group.map(list(_PARTS).index).sort_values(kind="stable").index
     rows: list[Row] = []
-    classes = {}
+    classes, plan = {}, verdicts_of(comparison)[name].own.plan
     for row in table.loc[order].to_dict("records"):
         is_total = row["class"] == ALL
-        cells: Row = [_PARTS[row["lane_group"]] if is_total else row["class"]]
+        cells: Row = [_PARTS[row["lane_group"]] if is_total else class_words(plan, row["class"])]
         for key in ("person_hours", "vehicle_hours"):
             before = row[key] - row[f"{key}_change"]
             # Hours that only move between lane groups or classes are neither good nor bad.

@@ -3,11 +3,14 @@
 from typing import Any
 
 from mlsim_des.results.agency import FEDERAL_SHARE
+from mlsim_des.results.caveats import DEFAULT_TOLL, has_default_toll
 from mlsim_des.results.results import Results, bottleneck_rows, measures_of
 from mlsim_des.scenario.network.notes import notes
 from mlsim_des.scenario.schema.units import UNITS
 from mlsim_des.text.tables import Tile
 from mlsim_des.text.words import number, whole_percent
+
+_MOST_NOTES = 3
 
 
 def story(results: Results) -> str:
@@ -79,5 +82,10 @@ def _lane_tiles(lane: dict[str, Any], units: str) -> list[Tile]:
 
 
 def cautions(results: Results) -> list[str]:
-    found = results.summary["warnings"] + notes(measures_of(results).plan)
-    return found if len(found) <= 5 else [*found[:4], f"'mlsim check' lists {len(found) - 4} more."]
+    plan = measures_of(results).plan
+    found, more = list(results.summary["warnings"]), notes(plan)
+    if has_default_toll(plan.scenario):
+        found.append(f"Toll revenue {DEFAULT_TOLL}")
+    if len(more) > _MOST_NOTES + 1:
+        more = [*more[:_MOST_NOTES], f"'mlsim check' lists {len(more) - _MOST_NOTES} more."]
+    return found + more

@@ -1,4 +1,4 @@
-"""The sheets of `results.xlsx` and `comparison.xlsx`."""
+"""The sheets of `results.xlsx`, some of which a comparison's workbook has too."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,10 +7,9 @@ import numpy as np
 from mlsim_des.io.times import HOUR, format_clock
 from mlsim_des.io.workbook_writer import Sheet
 from mlsim_des.model.records import Floats
-from mlsim_des.report import comparison_tables, headlines, marks, run_tables
+from mlsim_des.report import headlines, marks, run_tables
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results import catalogue
-from mlsim_des.results.comparison import Comparison
 from mlsim_des.results.display import shown
 from mlsim_des.results.entry_to_exit import EntryToExit
 from mlsim_des.results.measures import ratio
@@ -20,7 +19,7 @@ from mlsim_des.results.segments import mean_speeds, segment_names, summed
 from mlsim_des.results.service_level import LEVELS, service_levels
 from mlsim_des.results.time_space import regroup, thinned
 from mlsim_des.results.travel_time import trip_minutes
-from mlsim_des.text.tables import Cell, Table
+from mlsim_des.text.tables import Table, text_of
 from mlsim_des.text.words import number
 
 MOST_CELLS, MOST_ROWS = 12_000, 5_000
@@ -29,7 +28,7 @@ MOST_CELLS, MOST_ROWS = 12_000, 5_000
 
 def table_sheet(name: str, table: Table, caption: str = "") -> Sheet:
     """Any table of a page, as a sheet."""
-    rows = [[cell.text if isinstance(cell, Cell) else cell for cell in row] for row in table.rows]
+    rows = [[text_of(cell) for cell in row] for row in table.rows]
     return Sheet(name, caption or table.title, table.headings, rows, table.text_columns)
 
 
@@ -42,49 +41,27 @@ def run_sheets(results: Results) -> Iterator[Sheet]:
     caption = f"{summary['name']}, {period.label}"
     yield Sheet("Summary", caption, ["Measure", "Unit", "Value"], rows, 2)
     notes = [headlines.story(results), headlines.standard_verdict(summary)]
-    yield _notes(
-        "Notes", caption, [*notes, *headlines.cautions(results), plan.scenario.attribution]
-    )
+    yield notes_sheet(caption, [*notes, *headlines.cautions(results), plan.scenario.attribution])
     yield table_sheet("Totals", run_tables.totals_table(summary))
     bottlenecks = run_tables.bottlenecks_table(summary, bottleneck_rows(results))
     yield table_sheet("Bottlenecks", bottlenecks, f"The costliest first, {period.label}")
     for table in run_tables.controller_tables(summary):
         yield table_sheet(f"{table.headings[0]}s", table, period.label)
-    yield _travel_times({"": period})
-    yield _entry_to_exit({"": period})
+    yield trips_sheet({"": period})
+    yield entry_to_exit_sheet({"": period})
     yield from _along_the_road(period)
     yield _ramps(period)
 
 
-def comparison_sheets(comparison: Comparison) -> Iterator[Sheet]:
-    tables, periods = comparison_tables, {n: period_of(r) for n, r in comparison.results.items()}
-    against = f"Against {next(iter(periods))}"
-    yield table_sheet("Verdict", tables.scorecard(comparison), against)
-    credits = dict.fromkeys(period.plan.scenario.attribution for period in periods.values())
-    notes = [*comparison.verdicts.values(), *tables.caveats(comparison)]
-    yield _notes("Notes", against, [*notes, tables.costs_in_words(comparison), *credits])
-    yield table_sheet("Measures", tables.measures_table(comparison, every=True))
-    if comparison.peak:
-        yield table_sheet(
-            "Measures in the peak", tables.measures_table(comparison.peak, every=True)
-        )
-    yield table_sheet("Who gains", tables.classes_table(comparison))
-    yield table_sheet("Benefits", tables.benefits_table(comparison))
-    if comparison.response is not None:
-        yield table_sheet("Response", tables.response_table(comparison))
-    yield _travel_times(periods)
-    yield _entry_to_exit(periods)
-
-
-def _notes(name: str, caption: str, notes: Sequence[str]) -> Sheet:
-    return Sheet(name, caption, ["Note"], [[note] for note in notes if note])
+def notes_sheet(caption: str, notes: Sequence[str]) -> Sheet:
+    return Sheet("Notes", caption, ["Note"], [[note] for note in notes if note])
 
 
 def _of(name: str, heading: str) -> str:
     return f"{name}: {heading}" if name else heading
 
 
-def _travel_times(periods: Mapping[str, Period]) -> Sheet:
+def trips_sheet(periods: Mapping[str, Period]) -> Sheet:
     base = next(iter(periods.values()))
     starts = base.measures.edges[:-1][base.weights > 0]
     starts = starts[:: len(starts) // MOST_ROWS + 1]
@@ -101,7 +78,7 @@ def _travel_times(periods: Mapping[str, Period]) -> Sheet:
     return Sheet("Travel times", caption, ["Departure", *columns], rows)
 
 
-def _entry_to_exit(periods: Mapping[str, Period]) -> Sheet:
+def entry_to_exit_sheet(periods: Mapping[str, Period]) -> Sheet:
     means = [period.measures.once(EntryToExit).means(period) for period in periods.values()]
     sizes = {key: vehicles for found in means for key, (vehicles, _) in found.items()}
     kept = set(sorted(sizes, key=lambda key: -sizes[key])[:MOST_ROWS])

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.workbook_writer import write_sheets
+from mlsim_des.report.comparison_workbook import comparison_sheets
 from mlsim_des.report.pages import page
 from mlsim_des.report.pages.comparison_page import comparison_page
 from mlsim_des.report.pages.run_page import run_page
-from mlsim_des.report.workbooks import comparison_sheets, run_sheets
+from mlsim_des.report.workbooks import run_sheets
 from mlsim_des.results import Results
 from mlsim_des.results.comparison import Comparison
 

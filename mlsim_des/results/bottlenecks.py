@@ -44,6 +44,19 @@ def cost(row: dict[str, Any]) -> float:
     return float(row["delay_hours"] + row["queue_hours"])
 
 
+def incident_queue_end(measures: Measures, never: str) -> str | None:
+    """When the last queue that an incident caused is gone, or `never`; None if it caused none."""
+    last = -1
+    for found in measures.once(_track):
+        if any(placed.event.type == "incident" for placed in events_at(measures, found.stay)):
+            last = max(last, *(queue.interval for queue in found.stay + found.moved))
+    if last < 0:
+        return None
+    if last + 1 == len(measures.spans) and measures.once(_ends_queued):
+        return never
+    return times.format_clock(measures.edges[last + 1])
+
+
 def _stays(measures: Measures) -> list[list[Queue]]:
     """Queues with one head in consecutive intervals, in the order in which they began."""
     stays: list[list[Queue]] = []

@@ -1,11 +1,72 @@
 """What a reader must know before trusting a run's totals."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mlsim_des.model.records import ORIGIN
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
-from mlsim_des.text.words import number
+from mlsim_des.scenario.controllers import Toll, ValueOfTime
+from mlsim_des.scenario.schema.caveats import PLACEHOLDER_CAVEAT, PLACEHOLDER_MARK, unreplaced
+from mlsim_des.scenario.schema.description import Description
+from mlsim_des.text.words import listed, number
+
+DEFAULT_TOLL = "rests on the default value of time, and not on what local drivers would pay."
+_OLD_MARK = "PLACEHOLDER traffic:"
+"""Before there were caveats, an import began its description so."""
+_MOST_NAMED = 4
+
+
+def scenario_caveats(scenario: Description) -> list[str]:
+    """Its `caveats`. The one on placeholder traffic comes first, and says what is left of that."""
+    given, made_up = scenario.caveats, scenario.placeholders
+    if made_up is None:
+        is_old = scenario.description.startswith(_OLD_MARK) and _is_steady(scenario)
+        return [PLACEHOLDER_CAVEAT] * is_old + given
+    others = [caveat for caveat in given if not caveat.startswith(PLACEHOLDER_MARK)]
+    origins = unreplaced(made_up.demand, scenario.demand)
+    if origins and len(origins) == len(made_up.demand):
+        return [PLACEHOLDER_CAVEAT, *others]
+    if origins:
+        return [f"{PLACEHOLDER_MARK}: the demand at {_some(origins)} is still made up.", *others]
+    if exits := unreplaced(made_up.exits, scenario.exits):
+        return [f"The share of traffic that leaves at {_some(exits)} is still a guess.", *others]
+    return others
+
+
+def has_made_up_traffic(scenario: Description) -> bool:
+    return any(caveat.startswith(PLACEHOLDER_MARK) for caveat in scenario_caveats(scenario))
+
+
+def has_default_toll(scenario: Description) -> bool:
+    """Whether some toll's drivers are willing to pay just what the defaults say."""
+    tolls = (spec for spec in scenario.controllers if isinstance(spec, Toll))
+    return any(toll.value_of_time == ValueOfTime() for toll in tolls)
+
+
+def caveats_of_all(scenarios: Mapping[str, Description]) -> list[str]:
+    """Each once. Those that the first scenario lacks say which they belong to."""
+    holders: dict[str, list[str]] = {}
+    for name, scenario in scenarios.items():
+        for caveat in scenario_caveats(scenario):
+            holders.setdefault(caveat, []).append(name)
+    first = next(iter(scenarios))
+    return [
+        caveat if first in names else f"For {listed(names)}: {caveat}"
+        for caveat, names in holders.items()
+    ]
+
+
+def _is_steady(scenario: Description) -> bool:
+    profiles = [one for one in scenario.demand.values() if isinstance(one, dict)]
+    return bool(profiles) and all(len(set(profile.values())) == 1 for profile in profiles)
+
+
+def _some(names: list[str]) -> str:
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return listed(names)
 
 
 def left_in_queues(period: Period) -> float:
@@ -46,7 +107,9 @@ ENTRY_ADVICE = (
 
 
 def run_warnings(period: Period) -> list[str]:
-    grid, steps, found = period.plan.grid, period.measures.recording.steps, []
+    """The scenario's own caveats, and then those of this run."""
+    grid, steps = period.plan.grid, period.measures.recording.steps
+    found = scenario_caveats(period.plan.scenario)
     if steps < grid.steps:
         end = grid.clock(grid.steps)
         found.append(f"This run stopped at {grid.clock(steps)}, before its end at {end}.")

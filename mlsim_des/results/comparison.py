@@ -1,6 +1,7 @@
 """`Comparison`: the results of alternatives, each set against the first."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -13,9 +14,14 @@ from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.output import output_folder
 from mlsim_des.results import catalogue, display
 from mlsim_des.results.agency import peak_period
+from mlsim_des.results.benefits import Prices
+from mlsim_des.results.caveats import caveats_of_all
 from mlsim_des.results.class_matching import Match, match_classes
-from mlsim_des.results.comparison_notes import comparison_notes
+from mlsim_des.results.comparison_notes import comparison_notes, standing_caveats
+from mlsim_des.results.options import Option, describe_options
 from mlsim_des.results.period import Period
+from mlsim_des.results.ranges import Trials
+from mlsim_des.results.ranking import Ranking, Standing
 from mlsim_des.results.responded import Responded
 from mlsim_des.results.results import Results, measures_of, period_of, span_of
 from mlsim_des.results.verdict import Verdict, in_words
@@ -29,8 +35,8 @@ TOTALS = {
 }
 PARTS = ("gp", "managed", "entry_queues")
 ALL = "all"
-_TABLES = {"comparison": "table"} | {n: n for n in ("classes", "measures", "trips", "benefits")}
-FILES = (*(f"{name}.csv" for name in _TABLES), "response.csv")
+_TABLES = ("ranking", "classes", "measures", "trips", "benefits", "response", "ranges", "trials")
+FILES = ("comparison.csv", *(f"{name}.csv" for name in _TABLES))
 
 
 def check_comparable(spans: Mapping[str, tuple[str, str, str]]) -> None:
@@ -56,6 +62,7 @@ class Comparison:
         results: By name. The first is the base.
         period: The hours to count, such as `"15:00-19:00"`. By default, those that the base counts.
         responded: By name, the alternatives once their demand has responded.
+        unnamed: The names that are only a file's or a number, which pages should not show.
 
     Attributes:
         results: By name, over the period. Where demand responded, these are the runs with it.
@@ -67,7 +74,11 @@ class Comparison:
         results: Mapping[str, Results],
         period: str | None = None,
         responded: Mapping[str, Responded] | None = None,
+        unnamed: Collection[str] = (),
     ) -> None:
+        self._unnamed = unnamed
+        self._trials: Trials | None = None
+        self._trial_notes: list[str] = []
         self._fixed, self._responded = dict(results), dict(responded or {})
         check_comparable({name: span_of(one) for name, one in results.items()})
         self._base, base = next(iter(results.items()))
@@ -83,13 +94,13 @@ class Comparison:
         }
 
     def during(self, period: str | None) -> "Comparison":
-        """The same runs, compared over other hours.
+        """The same runs, compared over other hours, and without ranges.
 
         Args:
             period: A part of the day, such as `"15:00-19:00"`, or None for the whole run.
         """
         results = {name: one.during(period) for name, one in self._fixed.items()}
-        return Comparison(results, period, self._responded)
+        return Comparison(results, period, self._responded, self._unnamed)
 
     @cached_property
     def peak(self) -> "Comparison | None":
@@ -102,12 +113,82 @@ class Comparison:
         """For each alternative, what it does in a few sentences."""
         peak = verdicts_of(self.peak) if self.peak else {}
         others = list(self._verdicts.items())[1:]
-        return {name: in_words(name, verdict, peak.get(name)) for name, verdict in others}
+        texts = {name: in_words(name, verdict, peak.get(name)) for name, verdict in others}
+        for one in (one for one in self._ranking.standings if one.why_same):
+            texts[one.name] += f" That is because {one.why_same}."
+        return texts
 
     @cached_property
     def notes(self) -> list[str]:
-        """The caveats: what makes the comparison less than like for like."""
-        return comparison_notes(self._verdicts)
+        """The scenarios' own caveats, and what makes the comparison less than like for like."""
+        return comparison_notes(self._verdicts) + self._trial_notes
+
+    @cached_property
+    def options(self) -> dict[str, Option]:
+        """By name, what pages call each scenario, and one line on what it changes."""
+        runs = {name: measures_of(one) for name, one in self._fixed.items()}
+        return describe_options(runs, self._unnamed)
+
+    @cached_property
+    def verdict(self) -> list[str]:
+        """Which option is best, how sure that is and what gets worse, in a few sentences."""
+        return [sentence for some in self._ranking.sentences.values() for sentence in some]
+
+    @cached_property
+    def caveats(self) -> list[str]:
+        """All that should be read beside the verdict: the `notes`, and what was left out."""
+        shown = titled(self)
+        own = len(caveats_of_all({name: p.plan.scenario for name, p in shown._periods.items()}))
+        standing = standing_caveats(shown._verdicts, self._prices)
+        return [*shown.notes[:own], *standing, *shown.notes[own:]]
+
+    @cached_property
+    def _prices(self) -> Prices:
+        return Prices(list(self._periods.values()))
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        peak = verdicts_of(self.peak) if self.peak else None
+        fixed = {}
+        if (response := self.response) is not None:
+            fixed = dict(zip(response.scenario, response.person_hours_saved_fixed, strict=True))
+        return Ranking(self._verdicts, peak, self.options, self._prices, self._trials, fixed)
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """A row for each scenario, the base included, by the person-hours that it saves."""
+        return pd.DataFrame(map(_ranking_row, self._ranking.standings))
+
+    @cached_property
+    def ranges(self) -> pd.DataFrame | None:
+        """Each alternative's likely range, and its wins in the trials; None without ranges."""
+        if self._trials is None:
+            return None
+        standings, rows = {one.name: one for one in self._ranking.standings}, []
+        for column, name in list(enumerate(self.results))[1:]:
+            one, swings = standings[name], self._trials.by_effect(column, 0)
+            hours, net = (found or (np.nan, np.nan) for found in (one.hours_range, one.net_range))
+            has_effect = bool(swings) and np.ptp(swings[0][1]) > self._verdicts[name].negligible
+            rows.append(
+                {"scenario": name, "person_hours_saved": one.hours}
+                | {"low": hours[0], "high": hours[1]}
+                | {"net": one.net, "net_low": net[0], "net_high": net[1]}
+                | {"wins": one.wins, "trials": len(self._trials.hours)}
+                | {"matters_most": swings[0][0].assumption if has_effect else ""}
+            )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def trials(self) -> pd.DataFrame | None:
+        """What each trial assumed, and what each alternative saved in it; None without ranges."""
+        if (trials := self._trials) is None:
+            return None
+        return pd.DataFrame(
+            {"trial": row + 1, "scenario": name, **values}
+            | {"person_hours_saved": trials.hours[row, column], "net": trials.money[row, column]}
+            for row, values in enumerate(trials.values)
+            for column, name in list(enumerate(self.results))[1:]
+        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -160,10 +241,11 @@ class Comparison:
 
     @cached_property
     def benefits(self) -> pd.DataFrame:
-        """Each alternative's person-hours saved, and its benefits in money a year."""
+        """Each alternative's person-hours saved, and its benefits a year or for one incident."""
         return pd.DataFrame(
             {"scenario": name, "person_hours_saved": one.before - one.after}
-            | {"person_hours_elsewhere": one.borne, **one.benefits}
+            | {"person_hours_elsewhere": one.borne, **self._prices.benefits(one.saved)}
+            | {"per": "incident" if self._prices.is_once else "year"}
             for name, one in list(self._verdicts.items())[1:]
         )
 
@@ -191,11 +273,11 @@ class Comparison:
         Args:
             folder: Where to. It is made if it does not exist.
         """
-        tables = {file: getattr(self, table) for file, table in _TABLES.items()}
-        # It is written even if empty, or an earlier one would pass for part of this comparison.
-        tables["response"] = self.response if self._responded else pd.DataFrame({"scenario": []})
+        tables = {"comparison": self.table} | {name: getattr(self, name) for name in _TABLES}
         with output_folder(folder) as staging:
             for file, table in tables.items():
+                # It is written even if empty, or an earlier one would pass for part of this study.
+                table = pd.DataFrame({"scenario": []}) if table is None else table
                 named = table.assign(period=self._periods[self._base].label)
                 write_csv(table if file == "trips" else named, staging / f"{file}.csv", "%.10g")
 
@@ -212,7 +294,55 @@ class Comparison:
         base = self._periods[self._base]
         rows = display.measure_rows(values_of(self), base.plan)
         rows[0][0] = base.label
-        return [*self.verdicts.values(), *(f"Note: {note}" for note in self.notes)], rows
+        notes = (f"Note: {caveat}" for caveat in self.caveats)
+        return [" ".join(self.verdict), *self.verdicts.values(), *notes], rows
+
+    @cached_property
+    def _titled(self) -> "Comparison":
+        titles = {name: option.title for name, option in self.options.items()}
+        if list(titles) == list(titles.values()):
+            return self
+        other = copy(self)
+        for key, value in vars(Comparison).items():
+            if isinstance(value, cached_property):
+                vars(other).pop(key, None)
+        for key in ("_fixed", "_responded", "results", "_periods", "_verdicts", "options"):
+            setattr(other, key, {titles[name]: one for name, one in getattr(self, key).items()})
+        other._base, other._unnamed = titles[self._base], ()
+        other.peak = self.peak and titled(self.peak)
+        return other
+
+
+def titled(comparison: Comparison) -> Comparison:
+    """The same comparison, with each scenario under its title. Not public."""
+    return comparison._titled
+
+
+def ranking_of(comparison: Comparison) -> Ranking:
+    """Not public."""
+    return comparison._ranking
+
+
+def add_trials(comparison: Comparison, trials: Trials | None, notes: list[str]) -> None:
+    """Give ranges to a comparison whose verdict has not been read yet. Not public."""
+    comparison._trials, comparison._trial_notes = trials, notes
+
+
+def _ranking_row(one: Standing) -> dict[str, Any]:
+    investment = one.investment
+    return {
+        "rank": one.rank,
+        "scenario": one.name,
+        **one.option._asdict(),
+        "outcome": one.outcome,
+        "person_hours_saved": one.hours,
+        "net": one.net,
+        "present_value": investment.present_value(one.net) if investment else np.nan,
+        "benefit_cost_ratio": investment.ratio(one.net) if investment else np.nan,
+        "queue_clears": one.queue_clears,
+        "worse": "; ".join(one.worse),
+        "why_no_difference": one.why_same,
+    }
 
 
 def verdicts_of(comparison: Comparison) -> dict[str, Verdict]:

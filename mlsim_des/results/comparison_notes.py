@@ -1,26 +1,80 @@
 """What makes a comparison less than like for like."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
-from mlsim_des.results import caveats
+from mlsim_des.results import agency, caveats
+from mlsim_des.results.benefits import Prices, costs_of
 from mlsim_des.results.class_matching import Match, match_classes, people
 from mlsim_des.results.elsewhere import HOLD_DESTINATIONS, NOTED
+from mlsim_des.results.options import class_words
+from mlsim_des.results.period import Period
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.verdict import SAME_WITHIN, Verdict
 from mlsim_des.scenario.network.notes import notes
-from mlsim_des.text.words import number
+from mlsim_des.text.words import listed, number, whole_percent
 
 
 def comparison_notes(verdicts: Mapping[str, Verdict]) -> list[str]:
     """The first verdict is the base's on itself. What can change the answer comes first."""
     (base, _), *others = verdicts.items()
-    found = list(_about_queues(verdicts))
+    found = caveats.caveats_of_all({n: one.own.plan.scenario for n, one in verdicts.items()})
+    found += _about_queues(verdicts)
     for name, verdict in others:
         found += _about_demand(name, base, verdict)
     found += _about_classes(base, verdicts)
     for name, verdict in others:
         found += _about_settings(name, verdict)
     return found
+
+
+def standing_caveats(verdicts: Mapping[str, Verdict], prices: Prices) -> Iterator[str]:
+    """What holds though the comparison is like for like, and its reader may not suspect."""
+    periods = {name: verdict.own for name, verdict in verdicts.items()}
+
+    def where(test: Callable[[Period], object]) -> str:
+        names = [f"'{name}'" for name, period in periods.items() if test(period)]
+        return "every scenario" if len(names) == len(periods) else listed(names)
+
+    if names := where(_is_open_to_all):
+        yield f"The managed lane is open to everyone in {names}, so it is just another lane there."
+    standards = {name: period.once(agency.speed_standard) for name, period in periods.items()}
+    if failing := [
+        f"'{name}' ({whole_percent(one['share_at_45_mph'])}% of {one['peak_hours']})"
+        for name, one in standards.items()
+        if one and one["degraded"]
+    ]:
+        yield f"The managed lane fails the federal speed standard in {listed(failing)}."
+    if names := where(lambda period: caveats.has_default_toll(period.plan.scenario)):
+        yield f"Toll revenue in {names} {caveats.DEFAULT_TOLL}"
+    yield from _about_money(periods, prices)
+    response = next(iter(periods.values())).plan.scenario.response
+    if any(verdict.responded for verdict in verdicts.values()):
+        yield "Demand responds by assumed sensitivities. What changing costs is counted."
+    elif getattr(response, "live", False):
+        yield "Drivers divert when the road is slow, but no one forms a carpool or leaves earlier."
+    else:
+        yield "Demand is fixed: no one forms a carpool, leaves earlier or diverts."
+
+
+def _is_open_to_all(period: Period) -> bool:
+    spans = period.measures.history.access
+    return bool(spans) and all(span.state == "open" for span in spans)
+
+
+def _about_money(periods: Mapping[str, Period], prices: Prices) -> Iterator[str]:
+    if prices.are_withheld:
+        yield "No money is given until the made-up traffic is replaced."
+    elif prices.is_once:
+        yield (
+            "Money is for one occurrence of the incident, since the scenario does not say how "
+            "often it happens. The cost of building or running a response is left out."
+        )
+    else:
+        _, *others = periods
+        lacking = [f"'{name}'" for name in others if not prices.investment(periods[name])]
+        if lacking:
+            which = f" for {listed(lacking)}" if len(lacking) < len(others) else ""
+            yield f"The cost of building and running is left out{which}."
 
 
 def _about_queues(verdicts: Mapping[str, Verdict]) -> Iterator[str]:
@@ -70,13 +124,18 @@ def _about_demand(name: str, base: str, verdict: Verdict) -> Iterator[str]:
 
 def _about_classes(base: str, verdicts: Mapping[str, Verdict]) -> Iterator[str]:
     names: dict[Match, list[str]] = {}
+    plans = {}
     for name, verdict in verdicts.items():
         for match in match_classes(verdict.base, verdict.own):
             if match.base != match.own:
                 names.setdefault(match, []).append(f"'{name}'")
+                plans[match] = verdict.base.plan, verdict.own.plan
     for match, where in names.items():
-        old, new = (" + ".join(classes) for classes in match)
-        how = f"{new} is set against {old}" if old and new else f"{old or new} has no counterpart"
+        old, new = (
+            listed(class_words(plan, name) for name in classes)
+            for plan, classes in zip(plans[match], match, strict=True)
+        )
+        how = f"{new} are set against {old}" if old and new else f"{old or new} have no counterpart"
         yield f"There are other classes in {' and '.join(where)} than in '{base}': {how}."
 
 
@@ -90,7 +149,7 @@ def _about_settings(name: str, verdict: Verdict) -> Iterator[str]:
         )
     if base.scenario.delay_speed != own.scenario.delay_speed:
         yield f"'{name}' measures delay against another delay_speed. Compare hours, not delay."
-    if base.scenario.costs != own.scenario.costs:
-        yield f"'{name}' has other costs. Benefits use the base's; its fuel and CO2 use its own."
+    if own.scenario.costs and costs_of(verdict.base).prices() != own.scenario.costs.prices():
+        yield f"'{name}' has other prices. Benefits use the base's; its fuel and CO2 use its own."
     shared = set(notes(base))
     yield from [f"In '{name}': {note}" for note in notes(own) if note not in shared][:5]

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mlsim_des.results.benefits import yearly_benefits
+from mlsim_des.results.benefits import Savings, savings
 from mlsim_des.results.class_matching import like_trips, match_classes, people
 from mlsim_des.results.elsewhere import Elsewhere, trips_elsewhere
+from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
 from mlsim_des.results.responded import Responded
 from mlsim_des.results.results import period_of
@@ -16,6 +17,7 @@ from mlsim_des.text.words import number
 
 SAME_WITHIN = 0.001
 """A smaller change in time is neither a gain nor a loss."""
+_SAME_DELAY = 0.01
 
 
 def outcome(before: float, after: float) -> str:
@@ -28,10 +30,20 @@ def outcome(before: float, after: float) -> str:
 
 
 class Verdict:
-    """An alternative and its base over the same hours. `responded` is given if demand did."""
+    """An alternative and its base over the same hours. `responded` is given if demand did.
 
-    def __init__(self, base: Period, own: Period, responded: Responded | None = None) -> None:
+    With `same_trips`, both are taken to have the same trips, and none is followed to find out.
+    """
+
+    def __init__(
+        self,
+        base: Period,
+        own: Period,
+        responded: Responded | None = None,
+        same_trips: bool = False,
+    ) -> None:
         self.base, self.own, self.responded = base, own, responded
+        self._same_trips = same_trips
         self.before = base.total("hours", per="person")
 
     @cached_property
@@ -50,20 +62,28 @@ class Verdict:
     @cached_property
     def elsewhere(self) -> Elsewhere:
         """The trips, and parts of trips, that the scenario itself takes off the road."""
-        return trips_elsewhere(self.base, self.own, self.fixed)
+        return Elsewhere() if self._same_trips else trips_elsewhere(self.base, self.own, self.fixed)
 
     @cached_property
     def after(self) -> float:
         return self.own.total("hours", per="person") + self.borne
 
+    @cached_property
+    def negligible(self) -> float:
+        """The person-hours that are no change. A quiet night in the run does not make them more."""
+        delay = self.base.total("delay", per="person")
+        return min(SAME_WITHIN * self.before, max(1.0, _SAME_DELAY * delay))
+
     @property
     def outcome(self) -> str:
-        return outcome(self.before, self.after)
+        if abs(self.after - self.before) <= self.negligible:
+            return "same"
+        return "gains" if self.after < self.before else "loses"
 
     @cached_property
-    def benefits(self) -> dict[str, float]:
+    def saved(self) -> Savings:
         changing = self.borne - self.elsewhere.person_hours
-        return yearly_benefits(self.base, self.own, self.elsewhere, changing)
+        return savings(self.base, self.own, self.elsewhere, changing)
 
     @cached_property
     def classes(self) -> list[dict[str, Any]]:
@@ -100,13 +120,16 @@ class Verdict:
         words = {"gains": f"saves {size}", "loses": f"adds {size}"}
         return words.get(self.outcome, "makes no difference to total time")
 
-    def per_trip(self) -> Iterator[str]:
-        """Such as `hov loses 1.2 min`, the gains first."""
-        for result, verb in (("gains", "saves"), ("loses", "loses")):
+    def per_trip(self, *outcomes: str) -> Iterator[str]:
+        """Such as `carpools lose 1.2 min`. By default the gains, and then the losses."""
+        for result in outcomes or ("gains", "loses"):
             for row in (row for row in self.classes if row["outcome"] == result):
                 minutes = abs(row["minutes_per_trip_change"])
                 time = f"{number(minutes, 1)} min" if minutes >= 0.95 else f"{60 * minutes:.2g} s"
-                yield f"{row['class'] if len(self.classes) > 1 else 'traffic'} {verb} {time}"
+                who = class_words(self.own.plan, row["class"]) if self.classes[1:] else "traffic"
+                is_plural = any(word.endswith("s") for word in who.split())
+                verb = "save" if result == "gains" else "lose"
+                yield f"{who} {verb if is_plural else verb + 's'} {time}"
 
 
 def in_words(name: str, whole: Verdict, peak: Verdict | None) -> str:

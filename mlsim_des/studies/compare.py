@@ -17,6 +17,7 @@ from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.response import equilibrium
+from mlsim_des.studies.trials import RangeStudy
 
 Alternative = Scenario | Results | str | PathLike[str]
 
@@ -27,6 +28,9 @@ def compare(
     progress: Callable[[float], None] | None = None,
     period: str | None = None,
     respond: bool = False,
+    ranges: bool = False,
+    trials: int | None = None,
+    workers: int | None = None,
 ) -> Comparison:
     """Set alternatives against the first. All are read and checked before any is run.
 
@@ -37,19 +41,24 @@ def compare(
         progress: Is given the share that is done.
         period: The hours to count, such as `"15:00-19:00"`. By default, the whole run.
         respond: Let demand respond to each alternative, by the base's `response`.
+        ranges: Run them all again while the assumptions vary, to say how sure the verdict is.
+        trials: How many times, for `ranges`. By default 30, or 10 with `respond`.
+        workers: The processes for `ranges`. By default, one for each core if they save time.
     """
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    named = _named(alternatives[0] if len(alternatives) == 1 else alternatives)
+    named, unnamed = _named(alternatives[0] if len(alternatives) == 1 else alternatives)
     check_comparable({name: _span(item) for name, item in named.items()})
     first = next(iter(named.values()))
     if period is not None:
         period_spans(
             Plan(first) if isinstance(first, Scenario) else measures_of(first).plan, period
         )
+    study = RangeStudy(respond, trials, workers) if ranges else None
+    parts = len(named) * (1 + study.count if study else 1)
     results, responded = {}, {}
     for done, (name, item) in enumerate(named.items()):
-        report = _part_of(progress, done, len(named))
+        report = _part_of(progress, done, 1, parts)
         if isinstance(item, Scenario):
             item = Simulation(item, engine).run(progress=None if respond else report)
         results[name] = item
@@ -58,7 +67,11 @@ def compare(
             responded[name] = equilibrium.respond(base.during(None), item.during(None))
         if report:
             report(1)
-    return Comparison(results, period, responded)
+    comparison = Comparison(results, period, responded, unnamed)
+    if study:
+        stored = [item for item in named.values() if isinstance(item, Results)]
+        study.add_to(comparison, stored, _part_of(progress, len(named), parts - len(named), parts))
+    return comparison
 
 
 def source_files(path: Path) -> list[Path]:
@@ -68,14 +81,19 @@ def source_files(path: Path) -> list[Path]:
     return [path / name for name in FILES] if path.is_dir() else [path]
 
 
-def _named(given: object) -> dict[str, Scenario | Results]:
+def _named(given: object) -> tuple[dict[str, Scenario | Results], set[str]]:
+    """The alternatives by name, and the names that had to be made up."""
     sources = list(given.values()) if isinstance(given, Mapping) else given
     if not isinstance(sources, list | tuple) or len(sources) < 2:
         raise ScenarioError("a comparison needs at least two alternatives. Give the base first.")
     items = [_load(source) for source in sources]
     if isinstance(given, Mapping):
-        return dict(zip(_numbered([str(key) for key in given]), items, strict=True))
-    return dict(zip(alternative_names(items, sources), items, strict=True))
+        return dict(zip(_numbered([str(key) for key in given]), items, strict=True)), set()
+    named = dict(zip(alternative_names(items, sources), items, strict=True))
+    own = [item.name if isinstance(item, Scenario) else item.scenario.name for item in items]
+    inherited = (own[0], Scenario.model_fields["name"].default)
+    pairs = zip(named, own, strict=True)
+    return named, {name for name, given in pairs if name != given or given in inherited}
 
 
 def _load(source: object) -> Scenario | Results:
@@ -140,6 +158,6 @@ def _span(item: Scenario | Results) -> tuple[str, str, str]:
 
 
 def _part_of(
-    progress: Callable[[float], None] | None, done: int, count: int
+    progress: Callable[[float], None] | None, done: int, size: int, count: int
 ) -> Callable[[float], None] | None:
-    return None if progress is None else lambda share: progress((done + share) / count)
+    return None if progress is None else lambda share: progress((done + size * share) / count)

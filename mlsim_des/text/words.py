@@ -23,6 +23,13 @@ def number(value: float | None, digits: int = 0, signed: bool = False) -> Rounde
     return rounded
 
 
+def rough(value: float) -> str:
+    """To three figures at most, and to a tenth at the finest."""
+    if abs(value) < 9.95:
+        return number(value, 1).removesuffix(".0")
+    return number(float(f"{value:.3g}"))
+
+
 def amount(value: float) -> str:
     """A whole number, or one decimal for a small amount that would round to nothing."""
     if isinf(value):
@@ -39,11 +46,22 @@ def whole_percent(share: float) -> int:
     return int(100 * share + 1e-9)
 
 
+def millions(value: float) -> str:
+    """An amount to two figures, since a year is judged from one day."""
+    rounded = float(f"{value:.2g}")
+    if abs(rounded) < 1e6:
+        return number(rounded)
+    return f"{rounded / 1e6:,g} million".replace("-", "−")
+
+
 def money(value: float, currency: str) -> str:
-    """Its size to two figures, since a year is judged from one day."""
-    rounded = float(f"{abs(value):.2g}")
-    size = f"{rounded / 1e6:,g} million" if rounded >= 1e6 else number(rounded)
-    return f"{size} {currency}"
+    """Its size, for a sentence whose verb gives the sign."""
+    return f"{millions(abs(value))} {currency}"
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it was."""
+    return text[:1].upper() + text[1:]
 
 
 def listed(names: Iterable[str]) -> str:

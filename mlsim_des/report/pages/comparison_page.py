@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from math import isqrt
 from typing import Any
 
-from mlsim_des.errors import plural
 from mlsim_des.report import comparison_tables as tables
 from mlsim_des.report import lines, palette
 from mlsim_des.report.pages import charts
 from mlsim_des.report.pages import contour_data as road_view
 from mlsim_des.report.pages.assumptions import differences, method, topics
+from mlsim_des.report.pages.first_page import MOST_OPTIONS, cover, print_scale, split_caveats
 from mlsim_des.report.pages.page import (
     Block,
     Chart,
@@ -17,45 +17,36 @@ from mlsim_des.report.pages.page import (
     Facts,
     Folded,
     Section,
-    Stack,
     Text,
     number,
     render_page,
 )
-from mlsim_des.report.pages.run_page import clock_chart, credits, hours_counted
-from mlsim_des.results.comparison import Comparison
+from mlsim_des.report.pages.run_page import clock_chart, hours_counted
+from mlsim_des.results.comparison import Comparison, titled
+from mlsim_des.results.options import class_words
 from mlsim_des.results.results import measures_of
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.time_space import MEASURES, coarse_field, difference_fields
 
-MOST_CAVEATS = 5
-"""More would push the verdict off the first screen, so the rest go under the assumptions."""
 _BOXES = 3 * road_view.MOST_TIMES * road_view.MOST_PLACES // 4
 """Shared out among the alternatives, so that the page stays small with any number of them."""
 
 
-def comparison_page(comparison: Comparison) -> str:
-    base, *others = comparison.results
-    what = others[0] if len(others) == 1 else f"{len(others)} {plural(len(others), 'alternative')}"
-    subtitle = hours_counted(comparison.results[base])
-    return render_page(
-        f"{what} against {base}", list(_sections(comparison)), subtitle, "Comparison"
-    )
+def comparison_page(given: Comparison) -> str:
+    comparison = titled(given)
+    subtitle = hours_counted(next(iter(comparison.results.values())))
+    return render_page(tables.title(given), list(_sections(comparison)), subtitle, "Comparison")
 
 
 def _sections(comparison: Comparison) -> Iterator[Section]:
-    others, caveats = list(comparison.results)[1:], tables.caveats(comparison)
+    others, (_, more) = list(comparison.results)[1:], split_caveats(comparison)
     most = min(road_view.MOST_PLACES, isqrt(_BOXES // len(others)))
-    shown = [Text(caveat, "warning") for caveat in caveats[:MOST_CAVEATS]]
-    if more := caveats[MOST_CAVEATS:]:
-        shown.append(Text(f"{len(more)} more under Assumptions.", "muted"))
-    cover: list[Block] = [
-        Text(tables.headline(comparison), "lead"),
-        Columns([savings_chart(comparison), Stack(shown)]),
-        tables.scorecard(comparison),
-        *credits(*comparison.results.values()),
-    ]
-    yield Section("Verdict", cover, style="cover")
+    yield Section("Verdict", cover(comparison), style="cover", scale=print_scale(comparison))
+    if len(comparison.results) > MOST_OPTIONS:
+        yield Section("Ranking", [tables.scorecard(comparison)])
+    if comparison.ranges is not None:
+        assumed = Text(" ".join(tables.trials_in_words(comparison)), "muted")
+        yield Section("How sure", [tables.swings_table(comparison), assumed])
     views = [view for view in (comparison.peak, comparison) if view]
     measures: list[Block] = [tables.measures_table(views[0])]
     measures += [Folded("The whole run", [tables.measures_table(view)]) for view in views[1:]]
@@ -63,16 +54,17 @@ def _sections(comparison: Comparison) -> Iterator[Section]:
         "Measures", measures, "These are of this road alone. Entry queues count in every total."
     )
     if comparison.response is not None:
-        assumed = (
+        said = (
             n
             for one in tables.alternatives(comparison).values()
             if one.responded
             for n in one.responded.notes
         )
-        notes = [Text(note, "muted") for note in dict.fromkeys(assumed)]
+        notes = [Text(note, "muted") for note in dict.fromkeys(said)]
         yield Section("Response", [tables.response_table(comparison), *notes])
-    worth = Text(tables.costs_in_words(comparison), "muted")
-    gains: list[Block] = [tables.classes_table(views[0]), tables.benefits_table(comparison), worth]
+    gains: list[Block] = [savings_chart(comparison), tables.classes_table(views[0])]
+    if (benefits := tables.benefits_table(comparison)).rows:
+        gains += [benefits, Text(tables.costs_in_words(comparison), "muted")]
     yield Section("Gains and losses", gains)
     yield Section(
         "Travel times",
@@ -97,7 +89,9 @@ def savings_chart(comparison: Comparison) -> Chart:
     parts: dict[str, dict[int, float]] = {}
     for n, one in enumerate(others.values()):
         for row in one.classes if len(one.classes) > 1 else []:
-            parts.setdefault(row["class"], {})[n] = -row["person_hours_change"]
+            parts.setdefault(class_words(one.own.plan, row["class"]), {})[n] = -row[
+                "person_hours_change"
+            ]
     totals = [one.before - one.after for one in others.values()]
     bars: list[dict[str, Any]] = [
         {"name": charts.literal(name, 24), "y": list(saved), "x": list(saved.values())}

@@ -107,6 +107,8 @@ class Section:
     note: str = ""
     style: str = ""
     """A CSS class, such as `cover` for a section that is printed on a page of its own."""
+    scale: float = 1
+    """Its size in print."""
 
 
 def frame_table(

@@ -6,9 +6,19 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from mlsim_des.errors import ScenarioError, brief, unknown
-from mlsim_des.scenario.schema.fields import Name, NonNegative, Part, Positive, number, plain_name
+from mlsim_des.scenario.schema.fields import (
+    Name,
+    NonNegative,
+    Part,
+    Positive,
+    Share,
+    number,
+    plain_name,
+)
 
-VALUE_OF_TIME = 20.0
+VALUE_OF_TIME, YEARS, DISCOUNT_RATE = 20.0, 20.0, 0.04
+WORKING_DAYS = 200
+"""So many `days_per_year` or more count ordinary days, and not how often an incident happens."""
 
 
 def _amount(key: object, value: object) -> float:
@@ -44,16 +54,21 @@ def _by_speed(value: object) -> dict[str, float] | None:
 
 
 class Costs(Part):
-    """The values that turn traffic into fuel, CO2 and money. A comparison uses its base's.
+    """The values that turn traffic into fuel, CO2 and money. A comparison uses its base's prices.
 
     Args:
         currency: What the amounts and the tolls are in. It is a label, and converts nothing.
         value_of_time: Money per person-hour, for all or by class. A class left out has 20.
-        days_per_year: How many days of a year are like the simulated one.
+        days_per_year: How many days of a year are like the simulated one. For a day with an
+            incident, only a figure below 200 counts; otherwise money is for one occurrence.
         fuel_price: Money per gallon, or per litre in metric units. By default 3.50 a gallon.
         co2_price: Money per tonne of CO2.
         emissions: Grams of CO2 per mile (or km) of one car, by speed.
         co2_per_fuel: Grams of CO2 from a gallon (or litre) of fuel. By default, gasoline's.
+        capital: What this alternative costs to build.
+        running: What it costs to run, each year.
+        years: For how many years its benefits and running costs count, by default 20.
+        discount_rate: The share by which a year's delay lowers an amount's value, by default 0.04.
     """
 
     currency: Name = "USD"
@@ -63,6 +78,14 @@ class Costs(Part):
     co2_price: NonNegative = 0
     emissions: Annotated[Mapping[str | float, float] | None, BeforeValidator(_by_speed)] = None
     co2_per_fuel: Positive | None = None
+    capital: Annotated[float, BeforeValidator(number(0, 1e15))] | None = None
+    running: Annotated[float, BeforeValidator(number(0, 1e15))] | None = None
+    years: Annotated[float, BeforeValidator(number(1, 200))] | None = None
+    discount_rate: Share | None = None
+
+    def prices(self) -> "Costs":
+        """Without the keys that belong to one alternative."""
+        return self.replace(capital=None, running=None, years=None, discount_rate=None)
 
     def hourly(self, name: str) -> float:
         """The value of an hour to a person.

@@ -16,6 +16,7 @@ from mlsim_des.report.pages.ensemble_charts import SHARES, EnsembleFigures
 from mlsim_des.report.pages.ensemble_page import ensemble_page, means_table
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.study_tables import plain_rows, with_elsewhere
+from mlsim_des.results.caveats import caveats_of_all
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.ensembles.days import DayDraw, Days
@@ -129,7 +130,8 @@ class Ensemble:
     @property
     def notes(self) -> list[str]:
         """What limits the figures, and how to mend it."""
-        notes = list(study_notes(self.runs, self._version))
+        notes = caveats_of_all({name: days.scenario for name, days in self._days.items()})
+        notes += study_notes(self.runs, self._version)
         if self._count < _FEW_DAYS:
             notes.append(
                 f"Fewer than {_FEW_DAYS} days give only rough percentiles and intervals. Run more."

@@ -12,6 +12,7 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.pages.search_page import BASE, BEST, SearchFigures, search_page
 from mlsim_des.report.study_tables import Settings, plain_rows
+from mlsim_des.results.caveats import scenario_caveats
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.scenario.network.plan import Plan
@@ -81,7 +82,7 @@ class Optimum:
     @property
     def notes(self) -> list[str]:
         """What limits the answer, and how to mend it."""
-        notes = [*self._limit_notes(), *self._range_notes()]
+        notes = [*scenario_caveats(self.best), *self._limit_notes(), *self._range_notes()]
         notes += table.study_notes(self._fresh[self._fresh.alternative == BEST], self._version)
         if failed := len(self.failed):
             notes.append(f"{failed:,} of {len(self.runs):,} settings failed, and could not win.")

@@ -14,6 +14,7 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.pages.sweep_page import sweep_page
 from mlsim_des.report.study_tables import Settings, plain_rows
+from mlsim_des.results.caveats import scenario_caveats
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
@@ -120,7 +121,10 @@ class Sweep:
     def notes(self) -> list[str]:
         """What a reader of the table could miss."""
         runs = self.runs[self.runs.status == "ok"]
-        notes = list(table.study_notes(self.runs, self._version))
+        notes = [
+            *scenario_caveats(self._grid.scenario),
+            *table.study_notes(self.runs, self._version),
+        ]
         for key in self.keys:
             others = [other for other in self.keys if other != key]
             compared = len(runs.drop_duplicates(others)) if others else 1
