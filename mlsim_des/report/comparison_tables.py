@@ -39,7 +39,8 @@ def title(comparison: Comparison) -> str:
         road = f"{number(length, 1)} {plan.units.length} of freeway"
     if len(others) == 1:
         return f"{road}: {others[0].title}"
-    return f"{road}: {len(others)} options compared"
+    noun = "responses" if ranking_of(comparison).are_responses else "options"
+    return f"{road}: {len(others)} {noun} compared"
 
 
 def headline(comparison: Comparison) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mlsim_des.errors import listing
 from mlsim_des.model.records import ORIGIN
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
@@ -29,9 +30,15 @@ def scenario_caveats(scenario: Description) -> list[str]:
     if origins and len(origins) == len(made_up.demand):
         return [PLACEHOLDER_CAVEAT, *others]
     if origins:
-        return [f"{PLACEHOLDER_MARK}: the demand at {_some(origins)} is still made up.", *others]
+        return [
+            f"{PLACEHOLDER_MARK}: the demand at {listing(origins, _MOST_NAMED)} is still made up.",
+            *others,
+        ]
     if exits := unreplaced(made_up.exits, scenario.exits):
-        return [f"The share of traffic that leaves at {_some(exits)} is still a guess.", *others]
+        return [
+            f"The share of traffic that leaves at {listing(exits, _MOST_NAMED)} is still a guess.",
+            *others,
+        ]
     return others
 
 
@@ -61,12 +68,6 @@ def caveats_of_all(scenarios: Mapping[str, Description]) -> list[str]:
 def _is_steady(scenario: Description) -> bool:
     profiles = [one for one in scenario.demand.values() if isinstance(one, dict)]
     return bool(profiles) and all(len(set(profile.values())) == 1 for profile in profiles)
-
-
-def _some(names: list[str]) -> str:
-    if len(names) > _MOST_NAMED:
-        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
-    return listed(names)
 
 
 def left_in_queues(period: Period) -> float:

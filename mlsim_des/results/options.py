@@ -130,7 +130,7 @@ def _place(plan: Plan, segments: Iterable[str] | None) -> str:
     unit = "mile" if plan.units.name == "us" else "km"
     start = min(link.position for link in links)
     end = max(link.position + link.length for link in links)
-    if end - start < 0.25:
+    if end - start < 0.5:
         return f" at {unit} {start:.1f}"
     between = (link for link in layout.links if link.length and start <= link.position < end - 1e-9)
     is_unbroken = all(link.segment in chosen for link in between)
@@ -291,23 +291,23 @@ def _event_changes(base: Measures, own: Measures) -> Iterator[str]:
     old, new = _events(base), _events(own)
     gone = [event for event in old if event not in new]
     for event in (event for event in new if event not in old):
-        earlier = next((one for one in gone if _but_for_its_end(one, event)), None)
+        earlier = next((one for one in gone if _but_for_its_times(one, event)), None)
         if earlier is None:
             yield event_words(event, own.plan)
             continue
         gone.remove(earlier)
         what, sooner = _noun(event), (earlier.end_seconds - event.end_seconds) / 60
-        if isfinite(sooner):
+        if isfinite(sooner) and earlier.at == event.at and sooner:
             yield f"ends {what} {abs(sooner):.3g} minutes {'sooner' if sooner > 0 else 'later'}"
-        else:
-            yield f"has {what}{_when(event)}"
+        elif (earlier.at, earlier.end_seconds) != (event.at, event.end_seconds):
+            yield f"has {what}{_when(event)} instead"
     for noun, count in Counter(map(_noun, gone)).items():
         yield f"leaves out {noun}" + (f" ({count} of them)" if count > 1 else "")
 
 
-def _but_for_its_end(one: Event, other: Event) -> bool:
-    endless = {"duration": None, "until": None}
-    return dict(one) | endless == dict(other) | endless
+def _but_for_its_times(one: Event, other: Event) -> bool:
+    timeless = {"at": None, "duration": None, "until": None}
+    return dict(one) | timeless == dict(other) | timeless
 
 
 def _noun(event: Event) -> str:
@@ -330,7 +330,7 @@ def _effect(event: Event, plan: Plan) -> str:
     match event:
         case kinds.Incident():
             effects = listed(_narrowing(event, plan))
-            return f"{_noun(event)}{_place(plan, [event.segment])} {effects}"
+            return f"{_noun(event)}{_place(plan, [event.segment])}, with {effects}"
         case kinds.DiagramChange():
             effects = listed(_reshaping(event, plan)) or "changes how queues move"
             return effects + _place(plan, getattr(event, "segments", None))
@@ -360,13 +360,13 @@ def _effect(event: Event, plan: Plan) -> str:
 
 def _narrowing(event: kinds.Incident, plan: Plan) -> Iterator[str]:
     if event.lanes_closed:
-        yield f"closes {_lanes(event.lanes_closed, event.lane_group)}"
+        yield f"{_lanes(event.lanes_closed, event.lane_group)} closed"
     if event.capacity_factor is not None:
-        yield f"leaves {percent(event.capacity_factor)} of the capacity"
+        yield f"{percent(event.capacity_factor)} of the capacity left"
     if event.speed:
-        yield f"slows traffic to {event.speed:g} {plan.units.speed}"
+        yield f"traffic slowed to {event.speed:g} {plan.units.speed}"
     if not (event.lanes_closed or event.speed) and event.capacity_factor is None:
-        yield "closes no lane"
+        yield "no lane closed"
 
 
 def _reshaping(event: kinds.DiagramChange, plan: Plan) -> Iterator[str]:

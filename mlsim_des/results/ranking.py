@@ -69,8 +69,8 @@ class Ranking:
         everyone = list(range(len(verdicts)))
         struck = [n for n in everyone if incidents_in(self._verdicts[n].own)]
         # A day without the incident is no response to it, so it cannot be the best one.
-        self._are_responses = len(struck) > 1
-        self._contenders = struck if self._are_responses and struck[0] else everyone
+        self.are_responses = len(struck) > 1
+        self._contenders = struck if self.are_responses and struck[0] else everyone
         self._reference = self._contenders[0]
 
     @cached_property
@@ -163,7 +163,7 @@ class Ranking:
         topics = {
             "Answer": list(self._answer(lead, len(rest) + 1)),
             "How sure": sure,
-            "The queue": list(self._clearing(lead)) if self._are_responses else [],
+            "The queue": list(self._clearing(lead)) if self.are_responses else [],
             "Money": [*self._worth(lead), *self._best_value(lead)] if has_worth else [],
             "What gets worse": [f"{capital('; '.join(lead.worse))}."] if lead.worse else [],
         }
@@ -174,8 +174,8 @@ class Ranking:
         return {topic: sentences for topic, sentences in topics.items() if sentences}
 
     def _answer(self, lead: Standing, count: int) -> Iterator[str]:
-        name, noun = lead.option.title, "responses" if self._are_responses else "options"
-        against = " against doing nothing" if self._are_responses else ""
+        name, noun = lead.option.title, "responses" if self.are_responses else "options"
+        against = " against doing nothing" if self.are_responses else ""
         if self._reference:
             against += f" ({self._options[self._reference].title})"
         if lead.why_same:

@@ -7,6 +7,7 @@ from browser import DESKTOP, PHONE, fits_width, open_page
 from roads import column, hov_road, plain_road, run
 
 import mlsim_des as ml
+from mlsim_des.text.words import rough
 
 pytestmark = pytest.mark.slow
 
@@ -88,7 +89,7 @@ def test_the_comparison_shows_who_gains_and_where(tmp_path):
     comparison = ml.compare({"crash": hov_road(events=[CRASH]), "cleared": hov_road()})
     with open_page(ml.write_report(comparison, tmp_path)) as page:
         saved = -comparison.measures.person_hours.diff().iloc[1]
-        assert f"cleared saves {saved:,.0f} person-hours" in page.inner_text(".lead")
+        assert f"cleared saves {rough(saved)} person-hours" in page.inner_text(".lead")
         page.locator("summary", has_text=re.compile("^cleared$")).click()
         difference = page.locator("details .contours").first
         page.wait_for_function("() => mlsim.contours.at(-1).plots[0]._fullLayout.width < 700")
@@ -97,22 +98,24 @@ def test_the_comparison_shows_who_gains_and_where(tmp_path):
         difference.get_by_role("button", name="Density").click()
         assert "Change in density" in difference.locator(".scale-title").inner_text()
         legends = page.locator(".legendtext").all_text_contents()
-        assert legends == ["In all", "sov", "hov"] + ["crash", "cleared"] * 2
+        assert legends == ["In all", "solo drivers", "carpools"] + ["crash", "cleared"] * 2
         page.set_viewport_size({"width": PHONE, "height": 800})
         page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")
 
 
-def test_the_first_screen_and_the_first_printed_page_hold_verdict_chart_and_caveats(tmp_path):
-    hours = {f"Until {end}": hov_road({"hours": [f"00:00-00:{end}"]}) for end in range(10, 60, 10)}
-    comparison = ml.compare({"Today": hov_road(events=[CRASH]), **hours})
+def test_the_verdict_the_options_and_the_caveats_print_on_one_sheet(tmp_path):
+    said = [f"Caveat {n} runs on. {'The counts are from one wet week. ' * 5}" for n in range(12)]
+    base = hov_road(events=[CRASH], caveats=said)
+    hours = {f"Until {end}": hov_road({"hours": [f"00:00-00:{end + 10}"]}) for end in range(11)}
+    comparison = ml.compare({"Today": base, **hours})
     with open_page(ml.write_report(comparison, tmp_path)) as page:
-        for height, width, media in ((800, DESKTOP, "screen"), (950, 710, "print")):
-            page.set_viewport_size({"width": width, "height": height})
-            page.emulate_media(media=media)
-            for part in (".lead", ".chart", ".stack"):
-                box = page.locator(f".cover {part}").bounding_box()
-                assert box["y"] + box["height"] < height
-        assert 2 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf())) <= 5
+        assert all(caveat in page.inner_text(".cover") for caveat in base.caveats)
+        page.evaluate(
+            "document.querySelectorAll('section:not(.cover), footer').forEach(e => e.remove())"
+        )
+        page.add_style_tag(content="section.cover { break-after: auto !important }")
+        for paper in ("Letter", "A4"):
+            assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=paper))) == 1
 
 
 @pytest.mark.parametrize(("kind", "width"), [("run", DESKTOP), ("comparison", PHONE)])
@@ -134,11 +137,11 @@ def test_markup_in_names_stays_text(kind, width, tmp_path):
     )
     shown = results if kind == "run" else ml.compare({script: results, link: results})
     with open_page(ml.write_report(shown, tmp_path), width) as page:
-        title = script if kind == "run" else f"{link} against {script}"
+        title = script if kind == "run" else f"{script}: {link}"
         assert page.title() == page.inner_text("h1") == title
         assert page.locator("main img, main a, .main-svg tspan[style*=bold]").count() == 0
         assert page.locator(".annotation-text").first.text_content() == link
-        assert (ramp if kind == "run" else script) in page.locator(
+        assert (ramp if kind == "run" else "Do nothing") in page.locator(
             ".legendtext"
         ).all_text_contents()
         assert {picture, "=1+1"} <= set(page.locator("td").all_text_contents())

@@ -95,7 +95,7 @@ def test_names_stay_text_in_the_terminal_and_in_every_csv_file(tmp_path):
         assert done.exit_code == 0 and "=[bold]x" in done.output
     tables = list((tmp_path / "out").glob("*.csv"))
     cells = {cell for t in tables for row in csv.reader(t.read_text().splitlines()) for cell in row}
-    assert len(tables) == 13 and {"'=1+1", "'@ramp", "'+sov", "'-hov", "'=[bold]x"} <= cells
+    assert len(tables) == 16 and {"'=1+1", "'@ramp", "'+sov", "'-hov", "'=[bold]x"} <= cells
     assert not [cell for cell in cells if re.match(r"[=+@]|-\D", cell)]
 
 

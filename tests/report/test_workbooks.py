@@ -1,5 +1,9 @@
 """The workbooks, read back as a spreadsheet would read them."""
 
+import shutil
+import subprocess
+
+import pandas as pd
 import pytest
 from openpyxl import load_workbook
 from roads import hov_road, plain_road, run
@@ -62,7 +66,9 @@ def test_users_text_stays_text(tmp_path):
     for shown in (run(road), ml.compare(road, road)):
         book = load_workbook(write_workbook(shown, tmp_path))
         cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
-        assert {cell.data_type for cell in cells} == {"s", "n"}
+        formulas = " ".join(cell.value for cell in cells if cell.data_type == "f")
+        assert {cell.data_type for cell in cells} <= {"s", "n", "f"}
+        assert not any(text in formulas for text in ("HYPERLINK", "1+1", "sov", "cmd"))
         texts |= {cell.value for cell in cells}
     assert {"=1+1", "#N/A", "@ramp", "007", "+sov", "=HYPERLINK(1)", "=cmd\ufffd"} <= texts
 
@@ -73,3 +79,70 @@ def test_the_same_results_give_the_same_bytes_and_only_in_an_xlsx_file(tmp_path)
     assert one.read_bytes() == other.read_bytes()
     with pytest.raises(ml.ScenarioError, match=r"ends in \.xlsx"):
         write_workbook(results, tmp_path / "road.yaml")
+
+
+def recalculated(path, changes):
+    """The Verdict and Benefits sheets, by LibreOffice. Saving with openpyxl drops stored values."""
+    book, folder = load_workbook(path), path.parent
+    for label, value, _ in book["Inputs"].iter_rows(min_row=3):
+        value.value = changes.get(label.value, value.value)
+    book.save(folder / "changed.xlsx")
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out"]
+    subprocess.run([*command, folder / "changed.xlsx"], check=True, capture_output=True)
+    return money_in(folder / "out/changed.xlsx")
+
+
+def money_in(path):
+    verdict, benefits = (
+        pd.read_excel(path, name, header=1, index_col=0) for name in ("Verdict", "Benefits")
+    )
+    found = verdict.loc[["Toll", "Open"], benefits.columns[-3:]].join(benefits.iloc[:, :5])
+    return found.apply(pd.to_numeric, errors="coerce").to_numpy()
+
+
+def money_of(comparison):
+    ranking, benefits = (t.set_index("scenario") for t in (comparison.ranking, comparison.benefits))
+    found = ranking.loc[["Toll", "Open"], ["net", "present_value", "benefit_cost_ratio"]]
+    return found.join(benefits[["time", "fuel", "co2", "tolls_paid", "toll_revenue"]]).to_numpy()
+
+
+def priced(solo=15, days=250, rate=0.04, opening=None):
+    slow = {"type": "diagram", "at": "00:00", "free_speed": 40, "lane_group": "gp"}
+    costs = {"value_of_time": {"sov": solo, "hov": 25}, "days_per_year": days, "co2_price": 80}
+    base = hov_road(events=[slow], costs=costs)
+    toll = base.replace(
+        controllers=[{"type": "toll", "paying": ["sov"], "price": 0.25}],
+        costs=costs | {"capital": 4e5, "running": 2e4, "discount_rate": rate},
+    )
+    opened = hov_road({"eligible": "all"}, events=[slow], costs=costs | {"capital": opening})
+    return ml.compare({"Now": base, "Toll": toll, "Open": opened})
+
+
+def test_a_comparison_s_workbook_stores_its_formulas_values_and_has_filters_and_a_chart(tmp_path):
+    path = write_workbook(comparison := priced(), tmp_path)
+    assert money_in(path) == pytest.approx(money_of(comparison), nan_ok=True)
+    book = load_workbook(path)
+    assert book["Benefits"]["B3"].data_type == "f" and book["Measures"].auto_filter.ref
+    assert len(book["Verdict"]._charts) == 1
+    assert rows(path, "Options")[4][:2] == ("Open", "Opens the managed lane to everyone.")
+
+
+@pytest.mark.skipif(not shutil.which("soffice"), reason="LibreOffice is not installed")
+def test_libreoffice_recalculates_the_library_s_figures_also_after_inputs_change(tmp_path):
+    path = write_workbook(comparison := priced(), tmp_path)
+    assert recalculated(path, {}) == pytest.approx(money_of(comparison), nan_ok=True)
+    changes = {"Value of time, solo drivers": 40, "Days like this one": 220}
+    changes |= {"Toll: discount rate": 0, "Open: cost to build": 1e5}
+    expected = money_of(priced(solo=40, days=220, rate=0, opening=1e5))
+    assert recalculated(path, changes) == pytest.approx(expected)
+
+
+def test_a_name_that_looks_like_the_writer_s_own_markup_stays_text(tmp_path):
+    name = "<r><t>x</t></r>"
+    assert (
+        rows(write_workbook(ml.compare({"a": hov_road(), name: hov_road()}), tmp_path), "Options")[
+            3
+        ][0]
+        == name
+    )

@@ -8,6 +8,7 @@ from mlsim_des.report.pages.page import Block, Custom, Facts, Stack, Text
 from mlsim_des.report.pages.run_page import credits
 from mlsim_des.results.comparison import Comparison, ranking_of
 from mlsim_des.results.ranking import Standing
+from mlsim_des.scenario.schema.caveats import PLACEHOLDER_MARK
 from mlsim_des.text.tables import text_of
 
 MOST_OPTIONS = 8
@@ -20,10 +21,12 @@ _LINES_A_SHEET, _LETTERS_A_LINE = 50, 105
 def cover(comparison: Comparison) -> list[Block]:
     answer, topics = _topics(comparison)
     shown, rest = split_caveats(comparison)
-    caveats = [Text(caveat, "warning") for caveat in shown]
+    made_up = [Text(caveat, "warning") for caveat in shown if PLACEHOLDER_MARK in caveat]
+    caveats = [Text(caveat, "warning") for caveat in shown if PLACEHOLDER_MARK not in caveat]
     if rest:
         caveats.append(Text(f"There are {len(rest)} more notes under Assumptions.", "muted"))
     return [
+        *made_up,
         Text(answer, "lead"),
         Facts({topic: [text] for topic, text in topics.items()}),
         _ranking(comparison),
