@@ -6,8 +6,12 @@ The library is imported inside the commands, so that help appears at once.
 import atexit
 import gc
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
+from inspect import Parameter, signature
 from pkgutil import iter_modules
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +19,8 @@ from mlsim_des import __version__
 from mlsim_des.cli.streams import guarded_streams
 from mlsim_des.cli.terminal import warnings_as_notes
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.options import add_keywords
+from mlsim_des.io.ownership import writing_as
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # The order in which the help lists the commands. Any others follow these.
@@ -40,6 +46,33 @@ app = typer.Typer(
 )
 for _name in _command_modules():
     import_module(f"{__name__}.{_name}").register(app)
+
+
+def _protect_output(group: typer.Typer, lead: str = "") -> None:
+    """Every command with `--out` spares a user's files there, and takes `--overwrite`."""
+    for inner in group.registered_groups:
+        if inner.typer_instance:
+            _protect_output(inner.typer_instance, f"{lead}{inner.name} ")
+    for command in group.registered_commands:
+        if command.callback and "out" in signature(command.callback).parameters:
+            name = lead + (command.name or command.callback.__name__)
+            command.callback = _with_overwrite(command.callback, name)
+
+
+def _with_overwrite(command: Callable[..., None], name: str) -> Callable[..., None]:
+    @wraps(command)
+    def protected(overwrite: bool = False, **arguments: Any) -> None:
+        with writing_as(name, overwrite):
+            command(**arguments)
+
+    option = typer.Option("--overwrite", help="Replace files in --out that you wrote or changed.")
+    flag = Parameter(
+        "overwrite", Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, option]
+    )
+    return add_keywords(protected, [flag])
+
+
+_protect_output(app)
 
 
 def _show_version(asked: bool) -> None:

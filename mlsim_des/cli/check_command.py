@@ -11,11 +11,13 @@ def register(app: typer.Typer) -> None:
 
 def check(scenario: ScenarioFile) -> None:
     """Validate a scenario and describe it, without running it."""
+    from mlsim_des.io.columns import naming_remarks
     from mlsim_des.scenario.files.load import load_scenario
     from mlsim_des.scenario.network.outline import outline
     from mlsim_des.scenario.network.plan import Plan
 
-    plan = Plan(load_scenario(scenario))
+    with naming_remarks():
+        plan = Plan(load_scenario(scenario))
     typer.echo(f"{plan.scenario.name}: the scenario is valid.\n")
     for topic, lines in outline(plan).items():
         for row, line in enumerate(lines):

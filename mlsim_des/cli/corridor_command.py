@@ -102,9 +102,12 @@ def predict(
     """Run a calibrated corridor on one day's entry and on-ramp counts."""
     from mlsim_des.calibration.corridor import prediction as library
     from mlsim_des.cli.printing import print_summary
-    from mlsim_des.report.pages.page import RUN_PAGE
+    from mlsim_des.io.output import check_output_folder
+    from mlsim_des.report.pages.page import RUN_PAGE, RUN_WORKBOOK
+    from mlsim_des.results.folder import FILES
     from mlsim_des.results.results import bottleneck_rows
 
+    check_output_folder(out, names=["scenario.yaml", *FILES, RUN_PAGE, RUN_WORKBOOK])
     terminal.prepare_kernels()
     with table_options.mends_as_flags():
         prediction = library.predict(

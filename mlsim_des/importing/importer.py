@@ -15,7 +15,8 @@ from mlsim_des.importing.opt.source import OptSource
 from mlsim_des.importing.packed import head_of
 from mlsim_des.io.confinement import check_reachable
 from mlsim_des.io.options import TableOptions
-from mlsim_des.io.output import output_folder
+from mlsim_des.io.output import check_output_folder, output_folder
+from mlsim_des.io.ownership import WRITER, writing_as
 from mlsim_des.io.text import AnyPath, check_is_file
 from mlsim_des.scenario.files.load import load_scenario
 from mlsim_des.scenario.scenario import Scenario
@@ -89,7 +90,7 @@ def import_road(
 
     Args:
         path: An OpenStreetMap file, a GMNS folder or an OPT project.
-        out: The folder to write in. A file there that would change is never overwritten.
+        out: The folder to write in. A file there that you wrote or changed is never replaced.
         road: The freeway's number or name, such as `I-95`. Needed if a map has several.
         direction: Such as `north`. Needed if the map has both directions.
         from_exit: The number or name of the first exit to keep.
@@ -104,7 +105,8 @@ def import_road(
     first, last = (None if name is None else str(name) for name in (from_exit, to_exit))
     with _source(Path(path), units, options) as source:
         drafts = source.drafts(Choice(road, direction, first, last, units))
-    with output_folder(folder) as staging:
+    # Python refuses here as the command does, since a draft is there to be edited.
+    with writing_as("import", WRITER.get().overwrite), output_folder(folder) as staging:
         write_drafts(drafts, staging)
         try:
             scenario, *_ = (load_scenario(staging / name) for name in drafts)
@@ -114,10 +116,9 @@ def import_road(
                 f"what it holds makes no valid scenario ({problem})", where=str(path)
             ) from None
         files = [folder / file.name for file in sorted(staging.iterdir())]
-        for file in files:
-            if file.is_file() and file.read_bytes() != (staging / file.name).read_bytes():
-                problem = "it exists already, and is left as it is. Choose another folder."
-                raise ScenarioError(problem, where=str(file))
+        present = [file for file in files if file.is_file()]
+        changing = [f.name for f in present if f.read_bytes() != (staging / f.name).read_bytes()]
+        check_output_folder(folder, names=changing)
     guesses, left_out = (_gathered(drafts, kind) for kind in ("guesses", "left_out"))
     return ImportedRoad(folder / SCENARIO, scenario, files, guesses, left_out)
 

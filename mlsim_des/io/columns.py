@@ -5,7 +5,9 @@ is converted by `amounts`, or refused.
 """
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from fractions import Fraction
 
 import numpy as np
@@ -27,6 +29,17 @@ TIME_PARTS = ("time", "end", "date", "hour", "minute", "day", "month", "year")
 _REMARKS = frozenset({"note", "notes", "remark", "remarks", "comment", "comments", "description"})
 _TOTALS = frozenset({"total", "totals", "grand_total", "sum", "average", "avg", "mean"})
 _MOST_NAMED = 60
+_NAMING_REMARKS = ContextVar("naming_remarks", default=False)
+
+
+@contextmanager
+def naming_remarks() -> Iterator[None]:
+    """A scenario's tables may have a column of remarks, which only a check names as unused."""
+    token = _NAMING_REMARKS.set(True)
+    try:
+        yield
+    finally:
+        _NAMING_REMARKS.reset(token)
 
 
 def read_columns(path: AnyPath, meanings: Meanings, options: TableOptions) -> "Columns":
@@ -135,6 +148,10 @@ class Columns:
         """What a column is called: its header, unless the option `columns` says otherwise."""
         return self._names[header]
 
+    def is_named(self, header: str) -> bool:
+        """Whether the option `columns` says what this column is."""
+        return header in self._said
+
     def unit(self, header: str) -> str:
         """The unit that the option `columns` or else the header gives. It may be empty."""
         unit = self._split(header)[1]
@@ -218,6 +235,8 @@ class Columns:
         for header in self.unclaimed():
             if fold(header) not in _REMARKS and header not in spare:
                 raise self._stranger(header, noun)
+            if fold(header) in _REMARKS and not _NAMING_REMARKS.get():
+                self.use([header])
 
     def _stranger(self, header: str, noun: str) -> ScenarioError:
         cells = {fold(text) for text in set(self.table.texts(header))}

@@ -1,20 +1,28 @@
-"""Output that arrives whole or not at all, and never on top of an input."""
+"""Output that arrives whole or not at all, and never on top of an input or a user's work."""
 
 import errno
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
-from mlsim_des.errors import ScenarioError
+from mlsim_des.errors import ScenarioError, listing
+from mlsim_des.io.ownership import COPIES, RECORD, WRITER, Record, digest
 from mlsim_des.io.text import AnyPath
 
+_SCRATCH = ".mlsim-"
 _MENDS = {
     errno.ENOSPC: "Free some disk space, or choose another place.",
     errno.EACCES: "Close any program that holds it, or choose a place that you may write to.",
 }
+
+
+class CopyKept(UserWarning):
+    """Output took the place of files that may hold a user's work, which were moved aside."""
 
 
 @contextmanager
@@ -67,7 +75,7 @@ def _scratch(folder: Path) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         # Not mkdtemp: on Windows, its files stay private to their writer wherever they are moved,
         # and it retries without end in a folder that it may not write to.
-        scratch = folder / f".mlsim-{secrets.token_hex(6)}"
+        scratch = folder / f"{_SCRATCH}{secrets.token_hex(6)}"
         scratch.mkdir()
         try:
             yield scratch
@@ -82,11 +90,34 @@ def _scratch(folder: Path) -> Iterator[Path]:
 def check_output_folder(
     path: AnyPath, inputs: Iterable[AnyPath] = (), names: Iterable[str] = ()
 ) -> None:
-    """Refuse now, before a long run, if the files `names` could not be written in `path`."""
-    folder, sources = Path(path), list(inputs)
+    """Refuse now, before a long run, if the files `names` could not be written in `path`.
+
+    A command also refuses to replace a user's work. In Python, `output_folder` keeps a copy.
+    """
+    folder, sources, names = Path(path), list(inputs), list(names)
     with _in_plain_words(folder), _scratch(folder):
         for name in names:
             _check_target(folder / name, sources)
+        if WRITER.get().command and not WRITER.get().overwrite:
+            _check_nothing_is_lost(Record(folder), names)
+
+
+def _check_nothing_is_lost(record: Record, names: list[str]) -> None:
+    present = [name for name in names if (record.folder / name).exists()]
+    # Version 0.2 kept no record. Its folders are written again, and copies are kept.
+    unknown = [name for name in present if name not in record.files]
+    if len(unknown) > 2 and not all(name.endswith((".csv", ".yaml")) for name in unknown):
+        present = [name for name in present if name in record.files]
+    # A study only adds to its journal.
+    found = {name: record.objection(name) for name in present if not name.endswith(".jsonl")}
+    if at_risk := [name for name, objection in found.items() if objection]:
+        first, *others = at_risk
+        also = f", as it would {listing(others)}" if others else ""
+        raise ScenarioError(
+            f"{found[first]}, and the output would replace it{also}. Choose another folder, move "
+            "the file, or give --overwrite.",
+            where=str(record.folder / first),
+        )
 
 
 @contextmanager
@@ -102,10 +133,14 @@ def atomic_file(path: AnyPath, inputs: Iterable[AnyPath] = ()) -> Iterator[Path]
 
 
 @contextmanager
-def output_folder(path: AnyPath, inputs: Iterable[AnyPath] = ()) -> Iterator[Path]:
+def output_folder(
+    path: AnyPath, inputs: Iterable[AnyPath] = (), outdated: Iterable[str] = ()
+) -> Iterator[Path]:
     """A staging folder, whose files all move into `path` if the block succeeds.
 
-    Other files in `path` stay. After a failure or an interrupt, `path` is as it was.
+    Other files in `path` stay, but for the `outdated`, which would pass for part of this output.
+    What may be a user's work is moved aside, unless a command was told to overwrite it.
+    After a failure or an interrupt, `path` is as it was.
     """
     folder, sources = Path(path), list(inputs)
     with _in_plain_words(folder), _scratch(folder) as scratch:
@@ -118,13 +153,50 @@ def output_folder(path: AnyPath, inputs: Iterable[AnyPath] = ()) -> Iterator[Pat
             where = error.where.replace(str(staging), str(folder))
             raise ScenarioError(error.problem, error.path, where) from None
         files = sorted(file for file in staging.rglob("*") if not file.is_dir())
-        moves = [(file, folder / file.relative_to(staging)) for file in files]
-        for file, target in moves:
-            _missing_folders(target.parent)
-            _check_target(target, sources)
+        names = [file.relative_to(staging).as_posix() for file in files]
+        for name in names:
+            _missing_folders((folder / name).parent)
+            _check_target(folder / name, sources)
+        aside, gone = "", []
+        # Within another staging folder there is nothing to lose, and that one keeps the record.
+        if names and not any(part.startswith(_SCRATCH) for part in folder.parts):
+            gone = [name for name in outdated if name not in names and (folder / name).is_file()]
+            aside = _keep_record(Record(folder), staging, names, gone)
+            files = sorted(file for file in staging.rglob("*") if not file.is_dir())
+        for file in files:
             _flush(file)
-        _move_all(moves, earlier)
+        _move_all([(file, folder / file.relative_to(staging)) for file in files], earlier)
+        for name in gone:
+            (folder / name).unlink()
     folder.mkdir(parents=True, exist_ok=True)
+    if aside:
+        warnings.warn(aside, CopyKept, 3)
+
+
+def _keep_record(record: Record, staging: Path, names: list[str], gone: list[str]) -> str:
+    """Stage the new record, and a copy of whatever may be a user's work. Gives a note of those."""
+    folder, digests = record.folder, {name: digest(staging / name) for name in names}
+    at_risk = [
+        name
+        for name in (*names, *gone)
+        if not WRITER.get().overwrite
+        and (folder / name).exists()
+        and record.objection(name)
+        and digest(folder / name) != digests.get(name)
+    ]
+    for name, written in digests.items():
+        record.add(name, written)
+    (staging / RECORD).write_text(record.text(), encoding="utf-8")
+    if not at_risk:
+        return ""
+    copies = next(
+        f"{COPIES}-{n}" for n in count(1) if not os.path.lexists(folder / f"{COPIES}-{n}")
+    )
+    for name in at_risk:
+        (staging / copies / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(folder / name, staging / copies / name)
+    earlier = listing(at_risk, 20)
+    return f"The earlier {earlier} may hold your own work, so {folder / copies} keeps a copy."
 
 
 def _flush(file: Path) -> None:

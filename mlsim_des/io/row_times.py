@@ -1,6 +1,5 @@
 """The time of each row of a table, from whichever columns give it, and its interval."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from mlsim_des.errors import ScenarioError, brief, plural
 from mlsim_des.io import dates, numbers
 from mlsim_des.io.columns import Columns
-from mlsim_des.io.raw_rows import fold, marks_ends, split_unit
+from mlsim_des.io.time_columns import TimeColumns
 from mlsim_des.io.times import DAY, HOUR, format_duration
 
 Seconds = NDArray[np.float64]
@@ -18,16 +17,8 @@ Mask = NDArray[np.bool_]
 DayTest = Callable[[NDArray[np.int64]], Mask]
 """Tells which days are needed, by their numbers since the start of 1970."""
 
-_STARTS = (
-    "time local_time time_local timestamp datetime date_time date/time start start_time starttime "
-    "time_stamp interval period period_beginning period_starting interval_start time_of_day "
-    "measurement_tstamp utc_time 5_minutes 15_minutes 30_minutes from begin hour hr hour_beginning"
-)
-START_HEADERS = tuple(_STARTS.split())
-DATE_HEADERS = ("date", "day", "report_date", "count_date", "local_date", "start_date")
 _ROUND_INTERVALS = np.array([10, 15, 20, 30, 60, 120, 180, 300, 360, 600, 900, 1200, 1800, HOUR])
 _MOST_JITTER = 30  # seconds
-_SPAN = re.compile(r"(?<![\d-])\d\d?:\d\d\D{0,4}(-|–|to) ?\d\d?:\d\d")
 
 
 class RowTimes:
@@ -61,15 +52,19 @@ class RowTimes:
         self._columns, self._table, self._needed = columns, columns.table, needed
         self.notes: list[str] = []
         self.interval, self.days_left_out = np.nan, set[int]()
-        self._find_columns()
-        named = (self.header, columns.name(self.header))
-        self.are_ends = any(map(_names_ends, named)) and not _SPAN.search(self._first(self.header))
-        cells = self._with_dates(self._clocks())
+        self._found = found = TimeColumns(columns)
+        self.header, self.end, self.are_ends = found.header, found.end, found.are_ends
+        cells, to_24 = found.texts()
+        if to_24 and not self.are_ends:
+            self.are_ends = True
+            self.notes.append(
+                f"The hours under {brief(self.header)} run to 24, so each is read as an hour's end."
+            )
         self.seconds, self._offsets = self._parse(cells, dates_matter, usual_order)
         if day and not self.dated:
             self.seconds += dates.day_number(day) * DAY
             self.dated = True
-        if self.are_ends and self._date:
+        if self.are_ends and found.dates:
             self._end_days_at_midnight()
         if self.are_ends:
             self._keep_needed(self.seconds - _MOST_JITTER - 1)
@@ -78,90 +73,6 @@ class RowTimes:
         if self._unread.any():
             row = int(np.argmax(self._unread))
             raise self._not_a_time(self._table.texts(self.header)[row], row)
-
-    def _first(self, header: str) -> str:
-        return self._table.cell(0, header)
-
-    def _find_columns(self) -> None:
-        columns = self._columns
-        free = columns.unclaimed()
-
-        def called(*names: str) -> list[str]:
-            return [header for header in columns.called(names) if header in free]
-
-        # A header that is itself a time shows that the table has none.
-        timed = [h for h in free if dates.split_time(self._first(h)) and not dates.split_time(h)]
-        clocks = [header for header in timed if ":" in self._first(header)]
-        ends = [header for header in free if _names_ends(columns.name(header))]
-        starts = called(*START_HEADERS)
-        days = [header for header in called(*DATE_HEADERS) if header in timed]
-        said = [h for h in called("time", "hour", "end") if columns.name(h) != h]
-        unknown = [header for header in clocks if header not in (*ends, *days)]
-        choices = [
-            *said,
-            *(header for header in starts if header in clocks),
-            *(header for header in days if (dates.split_time(self._first(header)) or "00")[1]),
-            *(header for header in unknown if header in free[:2] and set(ends) & set(clocks)),
-            *(header for header in ends if header in clocks),
-            *(header for header in starts if fold(header) not in ("from", "period", "interval")),
-            *(header for header in ends if _names_hours(header)),
-            *(unknown if len(unknown) == 1 else ()),
-            *days,
-            *(header for header in self._table.columns[:1] if header in timed),
-        ]
-        if not choices:
-            raise NoTimesError(
-                f"there is no column 'time'. {columns.how_to_name('time')}",
-                where=self._table.where(),
-            )
-        self.header = choices[0]
-        self._guessed = self.header not in (*said, *starts, *ends, *days)
-        self.end = next((h for h in ends if h in clocks and h != self.header), None)
-        own_date = (dates.split_time(self._first(self.header)) or ("", 0))[0]
-        self._date = [] if own_date else [h for h in days if h != self.header][:1]
-        parts = [called(name)[:1] for name in ("year", "month", "day")]
-        if not (own_date or self._date) and all(parts):
-            self._date = [part[0] for part in parts]
-        self._minute = called("minute", "min")[:1] if self._first(self.header).isdigit() else []
-        columns.use([self.header, *self._date, *self._minute])
-
-    def _clocks(self) -> Sequence[str]:
-        """The column's cells, with plain numbers as the clock times that they stand for."""
-        table, name = self._table, self._columns.name(self.header)
-        cells = table.texts(self.header)
-        whole = {cell: int(cell.removesuffix(".0")) for cell in set(cells) if _is_whole(cell)}
-        if cells[0] not in whole:
-            return cells
-        values = set(whole.values())
-        in_a_row = any(value + 1 in values for value in values)
-        if max(values) <= 24 and (_names_hours(name) or (self._date and in_a_row)):
-            if 24 in values and 0 not in values and not (self.are_ends or self._minute):
-                self.are_ends = True
-                self.notes.append(
-                    f"The hours under {brief(self.header)} run to 24, so each is read as the end "
-                    "of its hour."
-                )
-            minutes = table.texts(self._minute[0]) if self._minute else ["0"] * len(cells)
-            return [
-                f"{whole[cell]}:{minute:0>2}" if cell in whole else cell
-                for cell, minute in zip(cells, minutes, strict=True)
-            ]
-        padded = all(len(cell) == 4 for cell in whole) and min(values) < 1000
-        stated = padded or "hhmm" in name.lower() or (self._date and max(values) >= 100)
-        if stated and all(value % 100 < 60 and value <= 2400 for value in values):
-            clocks = {cell: f"{value // 100}:{value % 100:02}" for cell, value in whole.items()}
-            return [clocks.get(cell, cell) for cell in cells]
-        return cells
-
-    def _with_dates(self, clocks: Sequence[str]) -> Sequence[str]:
-        if not self._date:
-            return clocks
-        parts = [self._table.texts(header) for header in self._date]
-        if len(parts) == 3:
-            parts[0] = [f"20{year}" if len(year) == 2 else year for year in parts[0]]
-        cells = list(map("-".join, zip(*parts, strict=True)))
-        days = {cell: (dates.split_time(cell) or (cell, 0))[0] for cell in set(cells)}
-        return [f"{days[cell]} {clock or '?'}" for cell, clock in zip(cells, clocks, strict=True)]
 
     def _parse(
         self, cells: Sequence[str], dates_matter: bool, usual_order: str | None
@@ -226,7 +137,7 @@ class RowTimes:
                     f"{brief(cells[0])} is ambiguous: day or month first? Write dates as "
                     "2024-03-19, or give the option 'dates' as day-first or month-first.",
                     0,
-                    (*self._date, self.header)[0],
+                    (*self._found.dates, self.header)[0],
                 )
         return {day: number * DAY for day, number in readings[0].items()}
 
@@ -251,13 +162,15 @@ class RowTimes:
         return written, offsets
 
     def _end_days_at_midnight(self) -> None:
-        """A day's rows may end at 00:15, 00:30 and so on, and its last at 00:00 of the same date."""
+        """A day's rows may end at 00:15, 00:30 and so on, and the last at 00:00 of that date."""
         _, firsts = np.unique(self.seconds, return_index=True)
         times = self.seconds[firsts]
+        last_in_their_day = []
         for place in np.flatnonzero(times % DAY == 0):
             later = firsts[place + 1 : np.searchsorted(times, times[place] + DAY)]
             if len(later) > 1 and later[0] < later[-1] < firsts[place]:
-                self.seconds[self.seconds == times[place]] += DAY
+                last_in_their_day.append(times[place])
+        self.seconds[np.isin(self.seconds, last_in_their_day)] += DAY
 
     def keep(self, kept: Mask) -> None:
         """Drop the other rows, here and in the table."""
@@ -335,7 +248,7 @@ class RowTimes:
                 problem = "one time does not show when its period began. Add the next."
                 raise self._table.error(problem, column=self.header)
             self.seconds = self.seconds - self.interval
-        elif self._guessed:
+        elif self._found.guessed:
             self.notes.append(f"{brief(self.header)} is read as the time at which each row begins.")
         self.rows = self.rows[self._keep_needed(self.seconds)]
         return self.seconds
@@ -396,19 +309,3 @@ class RowTimes:
         return self._table.error(
             f"the time {time} is repeated for {series}. {mend}", row, self.header
         )
-
-
-class NoTimesError(ScenarioError):
-    """A table has no column of times."""
-
-
-def _names_ends(name: str) -> bool:
-    return marks_ends(name) or fold(name) in ("to", "until")
-
-
-def _names_hours(name: str) -> bool:
-    return bool(re.search(r"(?<![a-z])(hour|hr)(?![a-z])", fold(split_unit(name)[0])))
-
-
-def _is_whole(cell: str) -> bool:
-    return bool(re.fullmatch(r"\d{1,4}(\.0)?", cell, re.ASCII))

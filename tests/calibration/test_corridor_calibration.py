@@ -292,7 +292,9 @@ def test_the_commands_write_their_files(files, tmp_path):
     assert {"scenario.yaml", "traffic.csv", "report.html"} <= {
         path.name for path in (tmp_path / "b").iterdir()
     }
-    assert "output would overwrite it" in str(command(*line, tmp_path / "a").exception)
+    assert "output would overwrite it" in str(
+        command(*line, tmp_path / "a", "--overwrite").exception
+    )
 
 
 def test_a_jammed_road_is_no_success(files, tmp_path):

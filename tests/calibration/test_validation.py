@@ -150,13 +150,13 @@ def test_units_are_converted(steady, columns, options):
         (observed(flow=[1, 2, -1, 4]), "row 4, column 'flow'.*impossible"),
         (observed(flow=1, lane_group="managed"), "'s2' has no managed lanes"),
         (observed(flow=1, lane_group="bus"), "no lane group 'bus'"),
-        (observed(["00:00", "00:15", "00:15"], flow=1), "row 4.*repeated"),
+        (observed(["00:00", "00:15", "00:15"], flow=[1, 1, 2]), "row 4.*repeated"),
         (observed(["00:00", "00:15", "00:30", "00:40"], flow=1), "row 5.*one interval"),
         (observed(["06:00", "06:15"], flow=1), "no row's interval lies within the run"),
         (observed(occupancy=0.1), "no column 'flow' or 'speed' or 'density'"),
         (observed(flow=None), "is empty"),
-        (observed(**{"speed (m/s)": 20}), "unit 'm/s' is unknown"),
-        (observed(**{"flow (veh/h/lane)": 20}), "is unknown"),
+        (observed(**{"speed (knots)": 20}), "'knots' cannot be turned"),
+        (observed(**{"flow (veh/h/lane)": 20}), "needs the lanes"),
     ],
 )
 def test_bad_observations_are_refused(steady, table, message):

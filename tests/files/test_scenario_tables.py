@@ -1,9 +1,15 @@
 """Segment, demand and exit tables, read through the scenario that names them."""
 
+import warnings
+
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from mlsim_des.errors import ScenarioError
+from mlsim_des.io.columns import naming_remarks
 from mlsim_des.io.options import TableOptions
+from mlsim_des.io.workbook import TableNote
 from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.tables.inline import has_tables, inline_tables
@@ -231,3 +237,91 @@ def test_controllers_take_tables(study, tmp_path):
     (tmp_path / "steps.csv").write_text("at,price\n0,1\n1200,-2\n")
     with pytest.raises(ScenarioError, match=r"steps\.csv, row 3, column 'price'"):
         load_scenario(other)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options"),
+    [
+        (
+            "demand",
+            "Tijd,Hoofdrijbaan (mvt/u),elm (veh/15 min),café (veh)\n"
+            "06:00,3000,150,30.125\n06:15,6400,300,20\n06:15,6400,300,20\n06:30,4160,237,0\n",
+            "columns: {time: Tijd, mainline: Hoofdrijbaan}",
+        ),
+        (
+            "demand",
+            "time,mainline,elm,café\n2024-03-12T13:00Z,3000,600,120.5\n"
+            "2024-03-12T13:15Z,6400,1200,80\n2024-03-12T13:30Z,4160,948,0\n",
+            "time_zone: America/Los_Angeles",
+        ),
+        (
+            "demand",
+            "Report Date,Time Period Ending,mainline,elm,café\n12/03/2024,06:14:00,3000,600,120.5\n"
+            "12/03/2024,06:29:00,6400,1200,80\n12/03/2024,06:44:00,4160,948,0\n",
+            "",
+        ),
+        ("exits", "time,oak (%)\n06:00,8.2\n06:30,10%\n", ""),
+        (
+            "segments",
+            "vak,length (ft),stroken,managed_lanes,capacity,on_ramp,off_ramp\n"
+            "s1,6600,4,1,1900,,oak\ns2,4224,3.5,1,,elm,\n007,5940,3,0,2050,café,\n",
+            "columns: {id: vak, lanes: stroken}",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::mlsim_des.io.workbook.TableNote")
+def test_other_headers_units_and_zones_give_the_same_scenario(study, name, content, options):
+    clean = study.load()
+    study.write(f"{name}.csv", content)
+    study.edit("scenario.yaml", f"{name}.csv", f"{{table: {name}.csv, {options}}}")
+    assert study.load() == clean
+
+
+def tolled(study, prices):
+    study.write("prices.csv", prices)
+    toll = "controllers: [{type: toll, paying: [sov], price: prices.csv}]"
+    study.write("toll.yaml", f"extends: scenario.yaml\n{toll}")
+    return study.load("toll.yaml").controllers[0].price
+
+
+def test_prices_as_agencies_publish_them(study):
+    prices = {"06:00": 1.5, "06:30": 2.75}
+    assert tolled(study, "time,toll\n06:00,1.50\n06:30,2.75") == prices
+    assert tolled(study, "time,Toll (cents)\n06:00,150\n06:30,275") == prices
+    with pytest.warns(TableNote, match="ends at 06:59, but its price holds"):
+        assert tolled(study, "from,to,price\n06:00,06:29,1.50\n06:30,06:59,2.75") == prices
+    with pytest.raises(ScenarioError, match="ends at 06:15, but the next begins at 06:30"):
+        tolled(study, "from,to,price\n06:00,06:15,1.50\n06:30,07:00,2.75")
+    with pytest.raises(ScenarioError, match=r"'\$/mi' cannot be turned"):
+        tolled(study, "time,price ($/mi)\n06:00,1.50")
+
+
+def test_hours_that_are_held_are_named(study):
+    hourly = five_minute_rows(study, [0, 60, 120, 180, 300, 360])
+    assert "no rows for 04:00-05:00" in read_profiles(hourly, ["elm"]).filled[0]
+    path = five_minute_rows(study, [0, 5, 10, 15, 30, 35])
+    assert "no rows for 00:20-00:30" in read_profiles(path, ["elm"], gaps="hold").filled[0]
+    assert not read_profiles(five_minute_rows(study, [0, 60, 90, 300]), ["elm"]).filled
+
+
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    name=st.sampled_from(["segments.csv", "demand.csv", "exits.csv"]),
+    header=st.sampled_from(["notes", "day"])
+    | st.from_regex(r"x[a-z]{1,5}( \(mi\))?", fullmatch=True),
+    cell=st.sampled_from(["", "7", "yes", "07:15"]),
+    first=st.booleans(),
+)
+def test_an_unknown_column_is_named_or_refused(study, name, header, cell, first):
+    clean, lines = study.load(), study.files[name].splitlines()
+    cells = [header, *[cell] * (len(lines) - 1)]
+    rows = zip(cells, lines, strict=True) if first else zip(lines, cells, strict=True)
+    study.write(name, "\n".join(map(",".join, rows)))
+    with warnings.catch_warnings(record=True, action="always") as notes, naming_remarks():
+        try:
+            assert study.load() == clean
+            said = " ".join(str(note.message) for note in notes)
+        except ScenarioError as error:
+            said = str(error)
+    study.write(name, study.files[name])
+    assert repr(header) in said

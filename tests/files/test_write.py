@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.csv_writer import write_csv
-from mlsim_des.io.output import atomic_file, check_output_folder, output_folder
+from mlsim_des.io.output import CopyKept, atomic_file, check_output_folder, output_folder
 from mlsim_des.io.tables import read_table
 from mlsim_des.scenario.files.load import load_scenario
 from mlsim_des.scenario.files.write import save_scenario
@@ -99,6 +99,7 @@ def contents(folder):
     return {
         file.relative_to(folder).as_posix(): file.read_text() if file.is_file() else None
         for file in folder.rglob("*")
+        if file.name != ".mlsim-files.json"
     }
 
 
@@ -118,8 +119,11 @@ def write_results(folder, inputs=(), then=None):
 
 
 def test_results_replace_only_their_own_files(tmp_path, earlier):
-    write_results(tmp_path)
-    assert contents(tmp_path) == {"a.csv": "new", "b.csv": "new", "c.csv": "new", "mine.txt": "old"}
+    with pytest.warns(CopyKept):
+        write_results(tmp_path)
+    copies = {"replaced-1": None, "replaced-1/a.csv": "old", "replaced-1/c.csv": "old"}
+    written = {"a.csv": "new", "b.csv": "new", "c.csv": "new"}
+    assert contents(tmp_path) == {**written, **copies, "mine.txt": "old"}
 
 
 @pytest.mark.parametrize("folder", [".", "new/deep"])

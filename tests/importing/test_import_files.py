@@ -118,7 +118,7 @@ def test_edits_are_never_overwritten(xml, tmp_path):
     for _ in range(2):
         import_road(xml, tmp_path / "out", road="I-70")
     (tmp_path / "out/demand.csv").write_text("my counts")
-    with pytest.raises(ml.ScenarioError, match=r"demand\.csv: it exists already"):
+    with pytest.raises(ml.ScenarioError, match=r"demand\.csv: this file has changed"):
         import_road(xml, tmp_path / "out", road="I-70")
     assert (tmp_path / "out/demand.csv").read_text() == "my counts"
 

@@ -23,7 +23,7 @@ def test_what_is_read_back_is_what_was_saved(tmp_path):
     sim.schedule(ml.Incident(at="00:10", duration="20min", segment="s3", lanes_closed=2))
     results = sim.run(until="00:42:30")
     results.save(tmp_path / "out")
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(FILES)
+    assert sorted(path.name for path in (tmp_path / "out").glob("[!.]*")) == sorted(FILES)
     loaded = ml.load_results(tmp_path / "out")
     assert_identical(loaded, results)
     for table in ("bottlenecks", "travel_times"):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,8 @@ from mlsim_des.calibration.corridor.summary import (
 )
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
-from mlsim_des.calibration.data.reader import read_detectors, with_earlier_overrules
+from mlsim_des.calibration.data.reader import read_detectors
+from mlsim_des.calibration.data.station_table import earlier_stations, with_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
 from mlsim_des.calibration.jammed import jammed_entries
 from mlsim_des.engine.run import run_plan
@@ -97,9 +98,8 @@ def calibrate_corridor(
         whole_number("max_runs", max_runs, 0),
     )
     options = ReadOptions(freeway, units, days, weekdays=True, **tables)
-    data = read_detectors(detectors, stations, health, options)
-    if out is not None:
-        data = with_earlier_overrules(data, Path(out, STATIONS))
+    earlier = {} if out is None else earlier_stations(Path(out, STATIONS))
+    data = with_overrules(read_detectors(detectors, stations, health, options), earlier)
     notes = data.notes + check_scale(data, UNITS[units])
     verdicts = judge(data, UNITS[units])
     good = trusted(data, verdicts)
@@ -122,7 +122,12 @@ def calibrate_corridor(
     inputs = [*data.inputs, *placed.inputs]
     files = [SCENARIO, RECORD, PAGE, *(f"{name}.csv" for name in _TABLES)]
     if out is not None:
-        check_output_folder(out, inputs, files)
+        if earlier:  # its overrules live on in the new table, and a copy keeps any other edit
+            files.remove(STATIONS)
+            inputs = [path for path in inputs if path != Path(out, STATIONS).resolve()]
+            runner = replace(runner, afresh=True)
+        replays = [f"days/{day or 'day'}.yaml" for day in data.days]
+        check_output_folder(out, inputs, [*files, *replays])
     fitted = fit_corridor(model, runner, most_runs, files)
     calibration = CorridorCalibration(model, fitted, table, notes, inputs)
     if out is not None:
@@ -251,7 +256,8 @@ class CorridorCalibration:
             "counters": [asdict(counter) for counter in entry_counters(self._model)[0]],
         }
         page = corridor_page(summary_of(self), self._model, self._usual, self._sides)
-        with output_folder(folder, self._inputs) as staging:
+        replays = [f"days/{path.name}" for path in Path(folder, "days").glob("????-??-??.yaml")]
+        with output_folder(folder, self._inputs, outdated=replays) as staging:
             save_scenario(self.scenario, staging / SCENARIO)
             for date, scenario in self.days.items():
                 save_scenario(scenario, staging / "days" / f"{date}.yaml")

@@ -27,8 +27,9 @@ from mlsim_des.io.dates import iso_date
 from mlsim_des.io.numbers import BLANKS
 from mlsim_des.io.packed import Sieve
 from mlsim_des.io.raw_rows import fold, split_unit
-from mlsim_des.io.row_times import DayTest, NoTimesError, RowTimes
+from mlsim_des.io.row_times import DayTest, RowTimes
 from mlsim_des.io.tables import Table
+from mlsim_des.io.time_columns import NoTimesError
 from mlsim_des.io.times import DAY
 from mlsim_des.io.units import parse_unit
 from mlsim_des.model.records import Floats

@@ -19,8 +19,8 @@ from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.dates import date_of as date_of
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import fold
-from mlsim_des.io.row_times import DATE_HEADERS, START_HEADERS
 from mlsim_des.io.tables import Table, read_table
+from mlsim_des.io.time_columns import DATE_HEADERS, START_HEADERS
 from mlsim_des.model.records import Floats
 from mlsim_des.scenario.schema.units import UNITS
 

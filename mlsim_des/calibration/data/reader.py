@@ -35,7 +35,6 @@ from mlsim_des.calibration.data.station_table import (
     Account,
     Facts,
     Key,
-    earlier_overrules,
     read_health,
     read_stations,
 )
@@ -43,6 +42,7 @@ from mlsim_des.calibration.data.travel_order import in_travel_order
 from mlsim_des.errors import ScenarioError, brief, listing
 from mlsim_des.io.columns import TIME_PARTS, check_headers, check_names, spellings
 from mlsim_des.io.dates import date_of, day_number, iso_date, weekdays
+from mlsim_des.io.ownership import files_but_output
 from mlsim_des.io.packed import SeveralTablesError
 from mlsim_des.io.raw_rows import fold, split_unit
 from mlsim_des.io.row_times import DayTest
@@ -94,19 +94,6 @@ def read_detectors(
         headers["kind"] = "kind"
     inputs = paths(*tables, stations, health)
     return replace(data, headers=headers, notes=list(dict.fromkeys(notes)), inputs=inputs)
-
-
-def with_earlier_overrules(data: Detectors, table: Path) -> Detectors:
-    """Keep what the user wrote in the `stations.csv` that a calibration is about to replace."""
-    earlier, stations, kept = earlier_overrules(table), [], []
-    for station in data.stations:
-        verdict = earlier.get((fold(station.id), station.kind), "")
-        if verdict and not station.verdict:
-            station = replace(station, verdict=verdict)
-            kept.append(station.id)
-        stations.append(station)
-    notes = [f"The column 'overrule' of {table} holds for {listing(kept)}."] if kept else []
-    return replace(data, stations=stations, notes=data.notes + notes)
 
 
 def _chosen_dates(options: ReadOptions) -> list[str]:
@@ -172,10 +159,8 @@ def detector_files(sources: Source | Sequence[Source], *others: Source | None) -
         if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
             found += [
                 path
-                for path in sorted(Path(source).rglob("*"))
-                if path.suffix.lower() in _SUFFIXES
-                and not path.name.startswith((".", "~$"))
-                and path.resolve() not in paths(*others)
+                for path in files_but_output(Path(source))
+                if path.suffix.lower() in _SUFFIXES and path.resolve() not in paths(*others)
             ]
         else:
             found.append(source)

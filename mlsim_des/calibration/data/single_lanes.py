@@ -42,14 +42,25 @@ def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
     """The rows that sum up their station's lanes, by their lane's name or else by their flows."""
     names = set(lanes)
     totals = {name for name in names if is_total(name) or _ALL_LANES.fullmatch(fold(name))}
-    if "flow" in samples and len(names) > 2:
-        flow = samples["flow"].where(samples["flow"] > 0)
+    # Lanes 1, 2, 3 are lanes whatever they carry. A total stands out, as `Gesamt`, 0 or 99 does.
+    numbers = {name: re.findall(r"\d+", name[:20]) for name in names - totals}
+    in_use = {int(found[0]) for found in numbers.values() if found}
+    odd = {
+        name
+        for name, found in numbers.items()
+        if in_use and (not found or (int(found[0]) != 1 and int(found[0]) - 1 not in in_use))
+    }
+    if "flow" in samples and odd:
+        names_by_row = pd.Series(lanes)
+        flow = samples["flow"].where((samples["flow"] > 0) & ~names_by_row.isin(totals))
         groups = flow.groupby([samples["key"], samples["time"]])
         others, count = groups.transform("sum") - flow, groups.transform("count")
-        # Each lane's count may have been rounded.
-        is_sum = ((flow - others).abs() <= count + 0.01 * flow)[(count > 2) & flow.notna()]
-        shares = is_sum.groupby(pd.Series(lanes)[is_sum.index]).agg(["mean", "size"])
-        totals |= set(shares.index[(shares["mean"] > 0.9) & (shares["size"] > 2)].astype(str))
+        is_sum = (flow - others).abs() <= count + 0.01 * flow  # the counts may have been rounded
+        for name in odd:
+            least = 2 if numbers[name] else 1  # two lanes may well carry as much as each other
+            telling = is_sum[(names_by_row == name) & flow.notna() & (count > least)]
+            if len(telling) > 1 and telling.mean() > 0.9:
+                totals.add(name)
     return np.array([lane in totals for lane in lanes])
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import (
     HEADERS,
     Measurements,
@@ -20,7 +21,8 @@ from mlsim_des.calibration.data.field_data import (
 from mlsim_des.errors import ScenarioError, brief, listing, unknown
 from mlsim_des.io.dates import date_of, iso_dates
 from mlsim_des.io.raw_rows import fold
-from mlsim_des.io.row_times import NoTimesError, RowTimes
+from mlsim_des.io.row_times import RowTimes
+from mlsim_des.io.time_columns import NoTimesError
 
 Key = tuple[str, str]
 """A station's folded id and its kind, which is empty if the table does not say."""
@@ -157,18 +159,26 @@ def read_stations(source: Source, options: ReadOptions, account: Account) -> Fac
     return facts
 
 
-def earlier_overrules(path: Path) -> dict[Key, str]:
-    """The column `overrule` of the stations table that an earlier calibration wrote, if any."""
-    if not path.is_file():
-        return {}
+def earlier_stations(path: Path) -> Facts:
+    """The stations table that an earlier calibration wrote there, with any edits. Else nothing."""
     try:
-        columns = open_table(path, _STATION_HEADERS, ReadOptions())
+        table = open_table(path, _STATION_HEADERS, ReadOptions()).table
     except ScenarioError:
         return {}
-    if not ("overrule" in columns and columns.table.find("flow_used")):
-        return {}
-    facts = read_stations(path, ReadOptions(), Account())
-    return {key: fields["verdict"] for key, fields in facts.items() if "verdict" in fields}
+    return read_stations(path, ReadOptions(), Account()) if table.find("flow_used") else {}
+
+
+def with_overrules(data: Detectors, earlier: Facts) -> Detectors:
+    """With the column `overrule` of an earlier calibration, where the stations table has none."""
+    stations, kept = [], []
+    for station in data.stations:
+        verdict = earlier.get((fold(station.id), station.kind), {}).get("verdict")
+        if verdict and not station.verdict:
+            station = replace(station, verdict=verdict)
+            kept.append(station.id)
+        stations.append(station)
+    note = f"The column 'overrule' of the earlier stations.csv still holds for {listing(kept)}."
+    return replace(data, stations=stations, notes=[*data.notes, note] if kept else data.notes)
 
 
 def read_health(

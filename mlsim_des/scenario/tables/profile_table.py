@@ -12,9 +12,10 @@ from mlsim_des.io.columns import Columns, Meanings, read_columns
 from mlsim_des.io.dates import split_time
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed
-from mlsim_des.io.row_times import DATE_HEADERS, RowTimes, Seconds
+from mlsim_des.io.row_times import RowTimes, Seconds
 from mlsim_des.io.tables import Table
 from mlsim_des.io.text import AnyPath
+from mlsim_des.io.time_columns import DATE_HEADERS
 from mlsim_des.io.times import DAY, HOUR, format_clock, format_duration, hours_text
 from mlsim_des.io.units import known_unit, parse_unit, seconds_counted
 from mlsim_des.io.workbook import warn_of

@@ -16,11 +16,12 @@ import numpy as np
 from mlsim_des import __version__
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.output import atomic_file
+from mlsim_des.io.ownership import WRITER
 from mlsim_des.studies.running.job import Outcome
 
 JOURNAL = "journal.jsonl"
 FORMAT = 1
-_ELSEWHERE = "Choose another folder, or delete this one to start afresh."
+_ELSEWHERE = "Choose another folder, or give --overwrite to start afresh."
 
 
 def identity(study: str, scenarios: Iterable[Any], **settings: Any) -> dict[str, Any]:
@@ -38,13 +39,22 @@ def identity(study: str, scenarios: Iterable[Any], **settings: Any) -> dict[str,
 class Journal:
     """A study's finished runs on disk. Those of another version can be read, but not added to."""
 
-    def __init__(self, folder: Path, study: Mapping[str, Any]) -> None:
-        """Refuses a folder that holds another study's runs."""
+    def __init__(self, folder: Path, study: Mapping[str, Any], afresh: bool = False) -> None:
+        """Refuses a folder that holds another study's runs, unless it may start `afresh`."""
         self._path, self._study = folder / JOURNAL, study
         self.version: str = study["version"]
         """The version of mlsim-des that made the runs."""
-        if self._path.exists():
-            self._check_same_study()
+        self._begun = self._path.exists()
+        afresh = afresh or WRITER.get().overwrite
+        try:
+            if self._begun:
+                self._check_same_study()
+            if afresh:
+                self.check_takes_runs()
+        except ScenarioError:
+            if not afresh:
+                raise
+            self._begun, self.version = False, study["version"]
 
     def _check_same_study(self) -> None:
         try:
@@ -75,15 +85,16 @@ class Journal:
 
     def read(self) -> dict[str, Outcome]:
         """The finished runs. A line that is cut short or altered does not count."""
-        if not self._path.exists():
+        if not self._begun:
             return {}
         with self._path.open("rb") as lines:
             return dict(filter(None, map(_read_line, lines)))
 
     def add(self, name: str, outcome: Outcome) -> None:
-        if not self._path.exists():
+        if not (self._begun and self._path.exists()):
             with atomic_file(self._path) as temporary:
                 temporary.write_bytes(json.dumps(self._study).encode() + b"\n")
+            self._begun = True
         series = {
             key: [None if isnan(value) else value for value in values.tolist()]
             for key, values in outcome.series.items()

@@ -37,6 +37,8 @@ class Runner:
     workers: int | None
     scheduler: Any
     progress: Shown
+    afresh: bool = False
+    """Whether the runs of another study in `out` may be dropped."""
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -56,7 +58,7 @@ class Runner:
         journal = None
         if self.out is not None:
             check_output_folder(self.out, names=(JOURNAL, *files))
-            journal = Journal(Path(self.out), study)
+            journal = Journal(Path(self.out), study, self.afresh)
         with StudyProgress(total, self.progress) as progress, ExitStack() as workers:
             try:
                 yield Batches(self._pool(job, total, progress), workers, journal, progress)

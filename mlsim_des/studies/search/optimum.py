@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -128,14 +127,13 @@ class Optimum:
         Args:
             folder: Where they go.
         """
-        with output_folder(folder) as staging:
+        # An earlier search's answer would pass for this one's.
+        with output_folder(folder, outdated=["best.yaml"]) as staging:
             if self.within_limits:
                 save_scenario(self.best, staging / "best.yaml")
             table.write_table(self.runs, staging / "runs.csv")
             table.write_table(self.summary, staging / "summary.csv")
             write_page(search_page(search_figures(self)), staging / "report.html")
-        if not self.within_limits:  # an earlier search's answer would pass for this one's
-            Path(folder, "best.yaml").unlink(missing_ok=True)
 
     def __repr__(self) -> str:
         return f"<Optimum of '{self._grid.scenario.name}': {self._grid.name(self._trials.best)}>"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from mlsim_des.engine.simulation import EngineName, Simulation, plan_of
 from mlsim_des.errors import ScenarioError, unknown
-from mlsim_des.io.output import check_output_folder
+from mlsim_des.io.output import check_output_folder, output_folder
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.teaching.stepper.session import Command, Session
 from mlsim_des.text.tables import Table
@@ -97,16 +97,19 @@ def report(session: Session, file: str = "report.html") -> None:
 def _write_page(session: Session, results: "Results | Comparison", file: str) -> None:
     from mlsim_des.report.writing import write_report
 
-    if not (path := _path(file)).is_dir():
-        check_output_folder(path.parent, session.inputs, [path.name])
-    session.say(f"Wrote {write_report(results, path)}.")
+    path = _path(file)
+    folder, name = (path, "") if path.is_dir() else (path.parent, path.name)
+    with output_folder(folder, session.inputs) as staging:
+        page = write_report(results, staging / name)
+    session.say(f"Wrote {folder / page.name}.")
 
 
 def save(session: Session, file: str) -> None:
     """Save the run as it stands, to go on from later."""
     path = _path(file)
     check_output_folder(path.parent, session.inputs, [path.name])
-    session.sim.save(path)
+    with output_folder(path.parent, session.inputs) as staging:
+        session.sim.save(staging / path.name)
     session.say(f"Saved {path}. To go on later: mlsim step {path}")
 
 
