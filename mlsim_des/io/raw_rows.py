@@ -164,6 +164,8 @@ def times_down(grid: Grid) -> Grid:
     rows = [row for row, columns in enumerate(timed) if columns]
     if not rows or len(timed[top := rows[-1]]) < 2 or top == len(grid.rows) - 1:
         return grid
+    if timed.count(timed[top]) > 2:  # as where each row has its start and its end
+        return grid
     first = timed[top][0]
     body = [grid.cells(row) for row in range(top, len(grid.rows))]
     names = next((n for n in range(first) if body[1][n : n + 1] not in ([], [""])), None)

@@ -87,7 +87,7 @@ HOURS = {
 
 @pytest.mark.parametrize("form", QUARTERS | HOURS)
 def test_dates_and_times(form):
-    table = plain() if form in QUARTERS else plain("2024-03-12", "1h", 24)
+    table = plain(count=30) if form in QUARTERS else plain("2024-03-12", "1h", 24)
     assert_same(read(timed(table, **(QUARTERS | HOURS)[form])), read(table))
 
 
