@@ -38,10 +38,10 @@ def test_every_measure_by_hand(steady):
 
 
 @pytest.mark.parametrize(
-    "column", [{"density": [125, 115, 200, 200]}, {"speed": [46, 49, 10, 10]}], ids=str
+    "column", [{"density": [130, 120, 200, 200]}, {"speed": [44, 46, 10, 10]}], ids=str
 )
 def test_congestion_overlap_by_hand(column):
-    """Congestion starts at 120 veh/mi, or 47.5 mph. The run's queue fills s3 from about 00:30."""
+    """Congestion starts at 125 veh/mi, or 45 mph. The run's queue fills s3 from about 00:30."""
     road = plain_road(events=[ml.Incident(at="00:29", segment="s4", capacity_factor=0.1)])
     validation = ml.validate(road, observed(segment="s3", **column))
     assert list(validation.intervals.simulated_congested) == [False, False, True, True]

@@ -13,6 +13,7 @@ from mlsim_des.calibration.corridor.balance import balance_flows
 from mlsim_des.calibration.corridor.day_model import DayModel, profiles
 from mlsim_des.calibration.corridor.day_scores import Sides, day_scores, measured
 from mlsim_des.calibration.corridor.entry_counts import demand_from_counts, entry_counters
+from mlsim_des.calibration.corridor.folder import tables_in_folders
 from mlsim_des.calibration.corridor.miscounts import find_miscounts
 from mlsim_des.calibration.corridor.readings import take_readings
 from mlsim_des.calibration.corridor.road import PlacedRoad, given_road, road_from_stations
@@ -29,7 +30,7 @@ from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.station_table import earlier_stations, with_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
-from mlsim_des.calibration.jammed import jammed_entries
+from mlsim_des.calibration.scores import jammed_entries
 from mlsim_des.engine.run import run_plan
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import takes_table_options
@@ -76,6 +77,7 @@ def calibrate_corridor(
 
     Args:
         detectors: Detector files or folders of them, as they were downloaded, or DataFrames.
+            A folder may also hold the tables of stations, road and health.
         stations: A table of the stations' types and places. Its column `overrule` overrules
             the verdicts.
         road: A table of segments, or a scenario with a corridor. Without it, the road is laid
@@ -99,8 +101,13 @@ def calibrate_corridor(
     )
     options = ReadOptions(freeway, units, days, weekdays=True, **tables)
     earlier = {} if out is None else earlier_stations(Path(out, STATIONS))
-    data = with_overrules(read_detectors(detectors, stations, health, options), earlier)
-    notes = data.notes + check_scale(data, UNITS[units])
+    given = {"stations": stations, "road": road, "health": health}
+    given, notes = tables_in_folders(detectors, given, options)
+    road = given["road"]
+    road_file = None if isinstance(road, Scenario) else road
+    data = read_detectors(detectors, given["stations"], given["health"], options, road_file)
+    data = with_overrules(data, earlier)
+    notes += data.notes + check_scale(data, UNITS[units])
     verdicts = judge(data, UNITS[units])
     good = trusted(data, verdicts)
     placed = road_from_stations(good, units) if road is None else given_road(road, units, good)

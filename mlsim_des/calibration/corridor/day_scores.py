@@ -6,7 +6,7 @@ import numpy as np
 
 from mlsim_des.calibration.corridor.day_model import DayModel, SiteValues
 from mlsim_des.calibration.corridor.readings import known_mean, reaches
-from mlsim_des.calibration.validation.agreement import GOOD_GEH, geh
+from mlsim_des.calibration.scores import GOOD_GEH, geh
 from mlsim_des.io.times import DAY, HOUR
 from mlsim_des.model.records import Floats
 

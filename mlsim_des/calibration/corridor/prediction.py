@@ -12,12 +12,13 @@ from pydantic import BaseModel, ConfigDict
 from mlsim_des.calibration.corridor.calibration import FORMAT, RECORD, SCENARIO, STATIONS
 from mlsim_des.calibration.corridor.day_model import profiles
 from mlsim_des.calibration.corridor.entry_counts import EntryCounter, demand_from_counts
+from mlsim_des.calibration.corridor.folder import tables_in_folders
 from mlsim_des.calibration.corridor.readings import Periods, known_mean, period_flows
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.verdicts import Verdict, trusted
-from mlsim_des.calibration.jammed import jammed_entries
+from mlsim_des.calibration.scores import jammed_entries
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.options import takes_table_options
@@ -92,6 +93,7 @@ def predict(
     periods, counters, fitted_days, problems = _read_record(folder / RECORD)
     usual = load_scenario(folder / SCENARIO)
     options = ReadOptions(freeway, usual.units, None if day is None else [day], **tables)
+    health = tables_in_folders(detectors, {"health": health}, options)[0]["health"]
     data = read_detectors(detectors, folder / STATIONS, health, options)
     if day is None and len(data.days) > 1:
         raise ScenarioError(f"the files hold {listing(data.days)}. Choose with the option 'day'.")

@@ -11,6 +11,7 @@ import numpy as np
 from mlsim_des.calibration.data.detectors import Detectors, Mask
 from mlsim_des.calibration.data.implied_flow import COUNTING_ERROR, implied_flow
 from mlsim_des.calibration.data.screening import free_speed
+from mlsim_des.calibration.scores import queued
 from mlsim_des.io.times import HOUR
 
 LEAST_SAMPLES = 12
@@ -19,7 +20,6 @@ _FAR_OFF = 1.25
 _FAR_OFF_WITHOUT_RAMPS = 1.5
 _AT_AN_END = 1.06  # more room, where only one side can speak
 _OTHER_SPEED = 0.72
-_QUEUED = 0.65  # of the free speed
 _RAMPS = ("on_ramp", "off_ramp", "connector")
 
 
@@ -86,8 +86,7 @@ class Neighbours:
 
     def _queued(self, row: int) -> Mask:
         flow = self.data.flow[row]
-        quiet = flow < 0.3 * np.nanmax(flow, initial=0)
-        return np.asarray((self.data.speed[row] < _QUEUED * self._free[row]) & ~quiet)
+        return queued(flow, self.data.speed[row], self._free[row], np.nanmax(flow, initial=0))
 
     def _unlikeness(self, row: int, other: int) -> float:
         """The share of traffic that must move to other hours, twice over, to match the other's."""

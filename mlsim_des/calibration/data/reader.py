@@ -59,6 +59,7 @@ def read_detectors(
     stations: Source | None = None,
     health: Source | None = None,
     options: ReadOptions | None = None,
+    road: Source | None = None,
 ) -> Detectors:
     """Join files that may each hold other stations, days or quantities.
 
@@ -67,13 +68,14 @@ def read_detectors(
         stations: A row for each station. It outranks the files, and chooses the stations.
         health: Percent observed by station and day.
         options: How to read the tables, and which freeway and days.
+        road: The table of segments, which a folder may hold as well.
     """
     options, account = options or ReadOptions(), Account()
     of_lanes = [name for name, _ in options.named if OF_A_LANE.match(fold(split_unit(name)[0]))]
     check_names(options, [*TIME_PARTS, *spellings(HEADERS), *of_lanes])
-    tables, notes = detector_files(sources, stations, health), account.notes
+    tables, notes = detector_files(sources, stations, health, road), account.notes
     listed = {} if stations is None else read_stations(stations, options, account)
-    dates, named = _chosen_dates(options), paths(*_as_list(sources))
+    dates, named = _chosen_dates(options), paths(*as_list(sources))
     files = _read_files(tables, named, options, listed, _needed(dates, options), account)
     if not files:  # the user is told which days there are, or has only weekends
         account.days_left_out.clear()
@@ -155,7 +157,7 @@ def _read_files(
 def detector_files(sources: Source | Sequence[Source], *others: Source | None) -> list[Source]:
     """The sources, with each folder's tables in its place. `others` are not detector files."""
     found: list[Source] = []
-    for source in _as_list(sources):
+    for source in as_list(sources):
         if isinstance(source, str | os.PathLike) and os.path.isdir(source):  # noqa: PTH112
             found += [
                 path
@@ -169,7 +171,7 @@ def detector_files(sources: Source | Sequence[Source], *others: Source | None) -
     return found
 
 
-def _as_list(sources: Source | Sequence[Source]) -> Sequence[Source]:
+def as_list(sources: Source | Sequence[Source]) -> Sequence[Source]:
     many = isinstance(sources, Sequence) and not isinstance(sources, str)
     return cast(Sequence[Source], sources if many else [sources])
 

@@ -7,10 +7,11 @@ from math import isnan
 import numpy as np
 
 from mlsim_des.calibration.data.detectors import Detectors
+from mlsim_des.calibration.data.screening import free_speed
+from mlsim_des.calibration.scores import queued
 
 # Postmiles rise to the north and the east throughout the United States.
 _HEADINGS = {"N": 1, "E": 1, "S": -1, "W": -1, "INCREASING": 1, "DECREASING": -1}
-_QUEUED_MPH = 40
 _CLEAR = 3  # standard errors
 
 
@@ -50,12 +51,16 @@ def _heading_of_queues(data: Detectors, placed: list[int]) -> int:
     rows = [n for n in placed if data.stations[n].kind == "gp"]
     rows.sort(key=lambda n: data.stations[n].postmile)
     leads = [np.zeros(0)]
+    slow = {}
+    for row in rows:
+        flow, speed = data.flow[row], data.speed[row]
+        slow[row] = queued(flow, speed, free_speed(flow, speed), np.nanmax(flow, initial=0))
     for low, high in pairwise(rows):
         speeds = data.speed[[low, high]]
-        queued = np.fmin(*speeds)[:, 1:-1] < _QUEUED_MPH
+        in_queue = (slow[low] | slow[high])[:, 1:-1]
         first, second = np.diff(speeds)
         lead = second[:, :-1] * first[:, 1:] - first[:, :-1] * second[:, 1:]
-        leads.append(lead[queued & ~np.isnan(lead)])
+        leads.append(lead[in_queue & ~np.isnan(lead)])
     lead = np.concatenate(leads)
     lead = np.sign(lead) * np.sqrt(np.abs(lead))
     return int(np.sign(lead.sum())) if abs(lead.sum()) > _CLEAR * np.linalg.norm(lead) else 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlsim_des.calibration.data.detectors import Mask
+from mlsim_des.calibration.fits import robust_deviation, wave_through_peak
 from mlsim_des.model.records import Floats
 
 WAVE_SPEEDS = (5, 30)
@@ -121,13 +122,12 @@ def _inliers(flow: Floats, speed: Floats) -> tuple[Mask, float]:
     logs = np.log([flow / Branch(w, 1).flow_at_speed(speed) for w in np.geomspace(1, 60, 60)])
     tries = np.abs(logs - np.median(logs, axis=1, keepdims=True))
     off = tries[np.argmin(tries.mean(axis=1))]
-    scatter = max(1.4826 * float(np.median(off)), 0.01)
+    scatter = max(robust_deviation(off), 0.01)
     return off <= max(3 * scatter, 0.1), scatter
 
 
 def _through_peak(queues: Queues, critical: float, peak: float) -> Branch:
-    beyond = queues.density - critical
-    wave = float(beyond @ (peak - queues.flow)) / max(float(beyond @ beyond), 1e-9)
+    wave = float(wave_through_peak(queues.density, queues.flow, critical, peak))
     return Branch(wave, critical + peak / wave) if wave > 0 else Branch()
 
 

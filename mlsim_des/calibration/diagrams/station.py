@@ -16,6 +16,8 @@ import pandas as pd
 from mlsim_des.calibration.data.detectors import Detectors, Mask
 from mlsim_des.calibration.data.screening import free_speed
 from mlsim_des.calibration.diagrams.congested_branch import Queues, congested_side
+from mlsim_des.calibration.fits import LEAST_QUEUED
+from mlsim_des.calibration.scores import queued
 from mlsim_des.io.times import format_clock
 from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
@@ -23,10 +25,6 @@ from mlsim_des.results.measures import ratio
 from mlsim_des.scenario.schema.units import Units
 
 _LONGEST_INTERVAL = 900
-SLOW = 0.75
-"""Below this share of the free speed, traffic is queued."""
-LEAST_QUEUED = 10
-_LEAST_QUEUE_DENSITY = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,11 +124,11 @@ class Fit(NamedTuple):
 
 def fit_station(station: StationSamples) -> Fit:
     speed, (highest, held) = free_speed(station.flow, station.speed), highest_flow(station)
-    queued = queued_samples(station, speed)
-    fit = Fit(free_speed=speed, highest_flow=highest, queued=int(queued.sum()))
+    inside = queued_samples(station, speed)
+    fit = Fit(free_speed=speed, highest_flow=highest, queued=int(inside.sum()))
     if fit.queued < LEAST_QUEUED:
         return fit
-    queues = Queues.of(station.flow, station.speed, station.beside(station.speed), queued)
+    queues = Queues.of(station.flow, station.speed, station.beside(station.speed), inside)
     capacity, branch, caveat = congested_side(queues, speed, highest, held)
     if not branch.is_plausible or branch.jam_density <= 1.1 * capacity / speed:
         return fit._replace(capacity=highest)
@@ -155,6 +153,6 @@ def highest_flow(station: StationSamples) -> tuple[float, int]:
 
 def queued_samples(station: StationSamples, speed: float) -> Mask:
     """Those inside a queue. At its first and last, a sample averages two states and is neither."""
-    slow = (station.speed < SLOW * speed) & (station.density > _LEAST_QUEUE_DENSITY)
+    slow = queued(station.flow, station.speed, speed, np.nanmax(station.flow))
     before, after = station.beside(slow.astype(float))
     return np.asarray(slow & (before == 1) & (after == 1))

@@ -9,12 +9,12 @@ import numpy as np
 from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.calibration.data.verdicts import CAPACITIES, FREE_SPEEDS, LEAST_SAMPLES, Verdict
 from mlsim_des.calibration.diagrams.station import (
-    LEAST_QUEUED,
     Fit,
     StationSamples,
     fit_station,
     queued_samples,
 )
+from mlsim_des.calibration.fits import LEAST_QUEUED, fit_friction
 from mlsim_des.model.records import Floats
 from mlsim_des.scenario.network.defaults import GP_CAPACITY
 from mlsim_des.scenario.schema.units import Units
@@ -29,7 +29,7 @@ class Finding:
     station: StationSamples
     fit: Fit = field(default_factory=Fit)
     fault: str = ""
-    friction_samples: Floats = field(default_factory=lambda: np.empty(0))
+    friction_samples: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def verdict(self) -> tuple[str, str]:
@@ -153,12 +153,14 @@ def under_friction(
 def friction_samples(
     managed: StationSamples, free_speed: float, gp: StationSamples, gp_fit: Fit
 ) -> Floats:
-    """σ = (v - v̂) / (v - u) of equation 4.3, for each sample beside a GP queue."""
+    """For each sample beside a GP queue, the `gap` and the `loss` that `fit_friction` takes."""
     queued = gp.at(queued_samples(gp, gp_fit.free_speed).astype(float), managed.time) == 1
     gap = free_speed - gp.at(gp.speed, managed.time)
     used = queued & under_friction(managed, gp, gp_fit) & (gap > 0.2 * free_speed)
-    return np.asarray((free_speed - managed.speed[used]) / gap[used])
+    return np.column_stack([gap[used], free_speed - managed.speed[used]]) / free_speed
 
 
 def friction_from(samples: Floats) -> float:
-    return float(np.clip(np.median(samples), 0, 1)) if len(samples) >= LEAST_QUEUED else nan
+    if len(samples) < LEAST_QUEUED:
+        return nan
+    return float(np.clip(fit_friction(*samples.T)[0], 0, 1))

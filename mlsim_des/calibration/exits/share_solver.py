@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mlsim_des.calibration.data.counts import Counts
 from mlsim_des.calibration.data.intervals import mean_over
-from mlsim_des.calibration.validation.agreement import geh
+from mlsim_des.calibration.scores import geh
 from mlsim_des.io.times import HOUR
 from mlsim_des.model.records import EXIT_SHARE, MANAGED, Floats
 from mlsim_des.results.measures import Measures, ratio

@@ -5,17 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlsim_des.model.records import Floats
-from mlsim_des.results.measures import ratio
-
-GOOD_GEH = 5
-CONGESTED = 1.2
-"""A place is congested above this many times its critical density."""
-
-
-def geh(one: Floats, other: Floats) -> Floats:
-    """sqrt(2 (a - b)² / (a + b)) of two flows in veh/h; 0 where both are 0."""
-    return np.sqrt(ratio(2 * (one - other) ** 2, one + other, 0.0))
+from mlsim_des.calibration.scores import GOOD_GEH, geh, overlap
 
 
 def hourly_flows(pairs: pd.DataFrame) -> pd.DataFrame:
@@ -63,7 +53,5 @@ def _mean_error(pairs: pd.DataFrame, name: str) -> float | None:
 
 
 def _overlap(pairs: pd.DataFrame) -> float | None:
-    """Of the rows that are congested on either side, the share that is so on both."""
-    observed, simulated = pairs["observed_congested"], pairs["simulated_congested"]
-    either = int((observed | simulated).sum())
-    return int((observed & simulated).sum()) / either if either else None
+    share = overlap(*(pairs[f"{side}_congested"].to_numpy() for side in ("observed", "simulated")))
+    return None if np.isnan(share) else share

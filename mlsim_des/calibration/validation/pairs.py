@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.intervals import mean_over
-from mlsim_des.calibration.validation.agreement import CONGESTED
+from mlsim_des.calibration.scores import QUEUED_BELOW
 from mlsim_des.calibration.validation.observed import Observed, Place
 from mlsim_des.io.times import HOUR, format_clock
 from mlsim_des.model.records import Floats
@@ -84,11 +84,12 @@ def _simulated(results: Results, observed: Observed) -> dict[str, Floats]:
 
 
 def _congestion_sets_in(plan: Plan, place: Place) -> tuple[float, float]:
-    """The density above which a place is congested, and its diagram's speed at that density."""
+    """The density at which a place's diagram has slowed to a queue, and the speed of that."""
     links = [plan.layout.cells[part][0] for part in _parts(place)]
     lanes, lane = plan.lanes[links], plan.diagrams[links]
-    density = CONGESTED * lane.high_critical
-    flow = lane.queued_flow(density)
+    speed = QUEUED_BELOW * lane.free_speed
+    flow = np.minimum(lane.capacity, speed * lane.wave_speed * lane.jam / (speed + lane.wave_speed))
+    density = flow / speed
     # Diagrams are in cars, and observations in vehicles.
     mix = plan.demand.rows.sum(axis=(0, 1)) + 1e-12
     cars = np.average([given.pce for given in plan.scenario.classes.values()], weights=mix)
