@@ -26,6 +26,8 @@ def events_at(measures: Measures, stay: list[Queue]) -> list[ScheduledEvent]:
             narrows = ahead or behind
         elif isinstance(event, kinds.RampClosure) or "controls" in event.rewrites:
             narrows = behind and front in layout.origins
+        elif isinstance(event, kinds.DiagramChange) and event.ramps:
+            narrows = ahead or behind
         else:
             closes = isinstance(event, kinds.Policy) and event.eligible == []
             narrows = (closes or "diagrams" in event.rewrites) and ahead and not behind

@@ -333,7 +333,9 @@ def _effect(event: Event, plan: Plan) -> str:
             return f"{_noun(event)}{_place(plan, [event.segment])}, with {effects}"
         case kinds.DiagramChange():
             effects = listed(_reshaping(event, plan)) or "changes how queues move"
-            return effects + _place(plan, getattr(event, "segments", None))
+            if event.ramps:
+                return f"{effects} on the {plural(len(event.ramps), 'ramp')} {listed(event.ramps)}"
+            return effects + _place(plan, event.segments)
         case kinds.Policy():
             return _admission(plan, event.eligible) + _place(plan, event.segments)
         case kinds.DemandChange():

@@ -71,6 +71,7 @@ class Incident(Event):
                 other.lanes or 0
                 for other in others
                 if isinstance(other, DiagramChange)
+                and not other.ramps
                 and widest in plan.links_in(other.segments, other.lane_group)
             )
             if (self.lanes_closed or 0) > ceil(max(widened, default=0)):
@@ -181,6 +182,11 @@ class ExitShare(Event):
             follow_exit_share(now.draft.splits, layout, now.plan.scenario.managed_lane, ramp)
 
 
+def _ramp(plan: Plan, name: str) -> int:
+    layout = plan.layout
+    return layout.named_link(name, layout.of_kind(ON_RAMP) + layout.off_ramps, "ramp")
+
+
 class RampClosure(Event):
     """Closes a ramp. An on-ramp queues, and an off-ramp's traffic drives on.
 
@@ -194,11 +200,8 @@ class RampClosure(Event):
     rewrites: ClassVar[Aspects] = ("diagrams",)
 
     def locate(self, plan: Plan, others: list[Event]) -> Target:
-        layout = plan.layout
         with at_key("ramp"):
-            return Target(
-                [layout.named_link(self.ramp, layout.of_kind(ON_RAMP) + layout.off_ramps, "ramp")]
-            )
+            return Target([_ramp(plan, self.ramp)])
 
     def apply(self, now: Conditions, target: Target) -> None:
         now.draft.capacity_factor[target.links] = 0
@@ -239,7 +242,7 @@ class Gate(Event):
 
 
 class DiagramChange(Event):
-    """Rewrites the lanes or the per-lane diagram: weather, a work zone or a speed limit.
+    """Rewrites the lanes or the per-lane diagram: weather, a work zone, a speed limit or a signal.
 
     Args:
         segments: Where it holds, by default everywhere.
@@ -250,6 +253,7 @@ class DiagramChange(Event):
         wave_speed: The speed at which changes travel back through a queue.
         jam_density: Per lane.
         capacity_drop: The share of the capacity that a standing bottleneck loses.
+        ramps: In place of `segments`, the ramps whose `capacity` or `lanes` it sets.
     """
 
     type: Literal["diagram"] = "diagram"
@@ -261,12 +265,23 @@ class DiagramChange(Event):
     wave_speed: Positive | None = None
     jam_density: Positive | None = None
     capacity_drop: CapacityDrop | None = None
+    ramps: Names | None = Field(default=None, validation_alias=AliasChoices("ramps", "ramp"))
 
     rewrites: ClassVar[Aspects] = ("diagrams",)
 
     def check(self) -> None:
         super().check()
         self._need_any_of("lanes", *diagram.KEYS)
+        if self.ramps is None:
+            return
+        if not self.ramps:
+            raise ScenarioError("name at least one ramp.", ("ramps",))
+        for key in ("segments", "lane_group", *diagram.KEYS):
+            if key != "capacity" and getattr(self, key) is not None:
+                raise ScenarioError(
+                    f"a ramp has only 'capacity' and 'lanes'. Give '{key}' an event of its own.",
+                    (key,),
+                )
 
     def speeds(self, plan: Plan) -> list[tuple[int, float]]:
         fastest = max(self.free_speed or 0, self.wave_speed or 0)
@@ -274,6 +289,9 @@ class DiagramChange(Event):
         return [(link, fastest) for link in links]
 
     def locate(self, plan: Plan, others: list[Event]) -> Target:
+        if self.ramps:
+            with at_key("ramps"):
+                return Target(list(dict.fromkeys(_ramp(plan, name) for name in self.ramps)))
         links = plan.links_in(self.segments, self.lane_group)
         for link in (plan.layout.links[index] for index in links):
             if self._reshapes:

@@ -63,6 +63,55 @@ def test_alinea_sees_a_queue_that_stands_before_the_merge(merge):
     assert ramp(metered).flow[6:].mean() == pytest.approx(6000 - 5000, rel=0.02)
 
 
+def lane_drop(segment="narrow", cell_length=0.2, **changes):
+    """6200 veh/h meet three lanes of 2000, a mile past the ramp. A queue costs them a tenth."""
+    return ml.Scenario(
+        end="02:00",
+        cell_length=cell_length,
+        diagrams={"gp": {"capacity": 2000, "capacity_drop": 0.1}},
+        corridor=[
+            {"id": "up", "length": 3, "lanes": 4},
+            {"id": "merge", "length": 1, "lanes": 4, "on_ramp": "elm"},
+            {"id": "narrow", "length": 1, "lanes": 3},
+            {"id": "beyond", "length": 1, "lanes": 3},
+        ],
+        demand={"mainline": 5000, "elm": 1200},
+        controllers=[meter(target_density=30.5, segment=segment)],
+        **changes,
+    )
+
+
+@pytest.mark.parametrize("segment", ["narrow", "beyond"])
+@pytest.mark.parametrize("cell_length", [0.1, 0.2, 1])
+def test_alinea_lifts_a_capacity_drop_at_the_bottleneck_that_it_protects(segment, cell_length):
+    results = run(lane_drop(segment, cell_length))
+    assert column(results, "narrow", "flow_in").iloc[-1] == pytest.approx(30.5 * 65 * 3, rel=0.001)
+    assert column(results, "merge", "speed").iloc[4:].min() == pytest.approx(65)
+
+
+def test_alinea_beats_no_meter_by_half_where_a_bottleneck_has_broken_down():
+    """The best fixed rate, which knows the demand, gives 327 vehicle-hours, and no meter 1,287."""
+    road = lane_drop()
+    up, merge, narrow, _ = road.corridor
+    demand = {
+        "mainline": {"00:00": 4000, "00:30": 5000, "02:00": 3500, "04:30": 0},
+        "elm": {"00:00": 500, "00:30": 1200, "02:00": 500, "04:30": 0},
+    }
+    road = road.replace(end="05:00", corridor=[up.replace(length=10), merge, narrow], demand=demand)
+    assert run(road).summary["total"]["delay_hours"] < 650
+
+
+@pytest.mark.slow
+def test_a_meter_reads_a_breakdown_alike_on_both_engines_and_after_a_save(tmp_path):
+    road = lane_drop(cell_length=1).replace(end="00:15")
+    whole, sim = run(road), ml.Simulation(road, "agents")
+    first = whole.controls[whole.controls.density > 60].time.iloc[0]
+    sim.run(until=first)
+    sim.save(tmp_path / "saved.zip")
+    for resumed in (ml.Simulation.load(tmp_path / "saved.zip"), sim.fork()):
+        assert resumed.run().controls.rate.tolist() == pytest.approx(whole.controls.rate.tolist())
+
+
 def test_alinea_keeps_to_its_minimum_rate(merge):
     results = run(merge(meter(target_density=20, min_rate=300)))
     assert results.controls.rate.min() == 300

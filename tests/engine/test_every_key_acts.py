@@ -160,6 +160,7 @@ CHANGES = [
         EVENT,
         DIAGRAM | {"segments": ["a"], "lane_group": "both", "lanes": 4},
     ),
+    (ml.DiagramChange, event("diagram", ramps=["r"], capacity=100), EVENT, {"ramps": ["x"]}),
     (
         ml.Splits,
         event("splits", node="b", input="gp", ratios={"gp": 0.5, "managed": 0.5})

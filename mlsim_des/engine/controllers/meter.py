@@ -5,9 +5,13 @@ from math import inf
 from mlsim_des.engine.controllers.base import BuiltInController, Memory
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import rows
-from mlsim_des.model.records import GP, Floats
+from mlsim_des.model.records import Floats
 from mlsim_des.scenario.controllers import RampMeter, measured_links
+from mlsim_des.scenario.network.layout import Layout
 from mlsim_des.scenario.network.schedules import daily_schedule
+
+_HELD_BACK = 0.99
+"""A cell that is slower than this share of its speed at capacity has a queue at its end."""
 
 
 class MeterController(BuiltInController, spec=RampMeter):
@@ -22,10 +26,7 @@ class MeterController(BuiltInController, spec=RampMeter):
         self._highest = spec.max_rate or max(ramp.lanes * ramp.diagram.capacity, spec.min_rate)
         self._bypass = self.plan.class_mask(spec.bypass)
         self._measured = measured_links(self.plan, spec)
-        merging = (
-            [] if spec.segment or ramp.direct else layout.inputs[layout.node_after[self._ramp]]
-        )
-        self._before_merge = [link for link in merging if layout.links[link].kind == GP]
+        self._approach = _approach(layout, self._ramp, self._measured)
 
     def ordered(self) -> float | None:
         return self.writer.orders.rates.get(self._ramp)
@@ -55,15 +56,30 @@ class MeterController(BuiltInController, spec=RampMeter):
         return float((by_class / self.plan.pce)[~self._bypass].sum())
 
     def _density(self) -> float:
-        """Per lane. The cell past a merge stops at critical density, so a queue before counts."""
+        """Per lane. A bottleneck itself never reads as congested, so a queue before it counts."""
         links, lengths = self.state.links, self.plan.lengths
-        queued = [[link] for link in self._before_merge if links[rows.CONGESTED, link]]
+        queued = [[link] for link in self._approach if links[rows.CONGESTED, link]]
         densities = (
             float(links[rows.TOTAL, place].sum() / (lengths[place] @ self.open_lanes(place)))
             for place in (self._measured, *queued)
             if place
         )
-        return max(densities, default=0.0)
+        return max([*densities, *map(self._breakdown_density, self._approach)], default=0.0)
+
+    def _breakdown_density(self, link: int) -> float:
+        """That of the queue at a cell's end, if a capacity drop holds its traffic back, or 0.
+
+        A long cell takes minutes to fill, and the bottleneck would discharge less all that time.
+        """
+        links, diagrams = self.state.links, self.writer.diagrams
+        onward = self.plan.layout.own_lane(link)
+        if onward is None or not diagrams.capacity_drop[onward] or links[rows.SLOWED, link]:
+            return 0.0
+        at_capacity = links[rows.SPEED, link] * links[rows.HIGH_CRITICAL, link]
+        if at_capacity >= _HELD_BACK * links[rows.CAPACITY, link]:
+            return 0.0
+        flow = links[rows.FLOW_OUT, link] / self.plan.grid.step_hours
+        return float(diagrams.queued_density(flow)[link] / self.open_lanes([link])[0])
 
     def _alinea(self, density: float) -> float:
         """r(k) = r(k - 1) + K (target - density)."""
@@ -80,3 +96,30 @@ class MeterController(BuiltInController, spec=RampMeter):
             return 0.0
         arriving = self._metered(self.state.stocks[rows.ARRIVALS])
         return (arriving + (queue - self.spec.max_queue) / self.every) / self.plan.grid.step_hours
+
+
+def _approach(layout: Layout, ramp: int, measured: list[int]) -> list[int]:
+    """The cells from just before the merge up to those that are measured.
+
+    If the ramp's traffic does not reach those, it is only the cells just before them.
+    """
+    if not measured:
+        return []
+    kind, merge = layout.links[measured[0]].kind, layout.node_after[ramp]
+    start = layout.node_before[measured[0]]
+    # The nodes from which the measured cells can be reached, without passing the merge.
+    upstream, waiting = {start}, [start]
+    while waiting:
+        node = waiting.pop()
+        for link in layout.inputs[node] if node != merge else ():
+            before = layout.node_before.get(link)
+            if before is not None and before not in upstream:
+                upstream.add(before)
+                waiting.append(before)
+    nodes, waiting = {start}, [merge] if merge in upstream else []
+    while waiting:
+        nodes.add(node := waiting.pop())
+        following = {layout.node_after.get(link) for link in layout.outputs[node]}
+        waiting += [other for other in upstream & following if other not in nodes]
+    inputs = (link for node in sorted(nodes) for link in layout.inputs[node])
+    return [link for link in inputs if layout.links[link].kind == kind and link not in measured]

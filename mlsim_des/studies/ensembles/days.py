@@ -111,10 +111,10 @@ class Days:
         return run_plan(plan)
 
     def _events(self, drawn: DayDraw) -> list[Event]:
-        own = [
-            _scaled(event, drawn.capacity) if isinstance(event, DiagramChange) else event
-            for event in self.scenario.events
-        ]
+        own = []
+        for event in self.scenario.events:
+            is_of_lanes = isinstance(event, DiagramChange) and not event.ramps
+            own.append(_scaled(event, drawn.capacity) if is_of_lanes else event)
         start = self.scenario.start
         demand = [
             DemandChange(name="the day's demand", at=start, origin=origin, factor=factor)

@@ -39,8 +39,8 @@ _TYPES: dict[str, tuple[tuple[str, ...], str, tuple[str, ...]]] = {
     "gate": (("segment", "open"), "Open or shut a gate.", ("s3 shut for 10min", "s2 open")),
     "diagram": (
         ("segments",),
-        "Change the lanes or the diagram of segments, or of all.",
-        ("s2..s4 lanes=4", "free_speed=50 lane_group=both"),
+        "Change the lanes or the diagram of segments, of ramps or of all.",
+        ("s2..s4 lanes=4", "free_speed=50 lane_group=both", "ramps=oak capacity=600"),
     ),
     "splits": (
         ("node", "input"),
