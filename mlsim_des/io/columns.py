@@ -45,7 +45,9 @@ def naming_remarks() -> Iterator[None]:
 def read_columns(path: AnyPath, meanings: Meanings, options: TableOptions) -> "Columns":
     """Read one table. If `time` is among the meanings, `RowTimes` finds its columns."""
     table = read_table(path, options, expect=spellings(meanings))
-    check_names(options, [*spellings(meanings), *(TIME_PARTS if "time" in meanings else ())])
+    check_names(
+        options, [*spellings(meanings), *(TIME_PARTS if "time" in meanings else ())], str(path)
+    )
     check_headers(options, table.columns, table.where())
     return Columns(table, meanings, options)
 
@@ -54,14 +56,15 @@ def spellings(meanings: Meanings) -> list[str]:
     return [name for meaning, others in meanings.items() for name in (meaning, *others)]
 
 
-def check_names(options: TableOptions, known: Collection[str]) -> None:
+def check_names(options: TableOptions, known: Collection[str], where: str = "") -> None:
     """Refuse a name in the option `columns` that the reader does not look for."""
     folded = set(map(fold, known)) if options.named else set()
     for name, _ in options.named:
         if not {fold(name), fold(split_unit(name)[0])} & folded:
             raise ScenarioError(
                 f"the option 'columns' names {brief(name)}, which is no column of this kind of "
-                f"table. {suggest(name, known)} The table's own header comes last."
+                f"table. {suggest(name, known)} The table's own header comes last.",
+                where=where,
             )
 
 
@@ -301,7 +304,7 @@ class Columns:
             else:
                 factor *= Fraction(float(amount)) ** (1 if per in written.per else -1)
         converted = values / float(1 / factor) if 0 < factor < 1 else values * float(factor)
-        if wanted.kind == "share" and (written.size, wanted.size) != (1, 1):
+        if wanted.kind == "share" and not written.size == wanted.size == 1:
             signed = ["%" in text for text in self.table.texts(header)]  # those are shares already
             converted = np.where(signed, values * float(1 / wanted.size), converted).round(14)
         return converted

@@ -51,6 +51,7 @@ class RowTimes:
         """
         self._columns, self._table, self._needed = columns, columns.table, needed
         self.notes: list[str] = []
+        self.dated = False
         self.interval, self.days_left_out = np.nan, set[int]()
         self._found = found = TimeColumns(columns)
         self.header, self.end, self.are_ends = found.header, found.end, found.are_ends

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,6 +109,9 @@ class _FileReader:
     ) -> None:
         self.columns, self.table, self.options = columns, columns.table, options
         self.listed, self.names = listed, {name for name, _ in listed}
+        self.listed_by_name: dict[str, list[dict[str, Any]]] = {}
+        for (name, _), row in listed.items():
+            self.listed_by_name.setdefault(name, []).append(row)
         self.account, self.notes = account, account.notes
         self.layout = layout_of(columns)
         self.about = self.layout.about
@@ -201,7 +205,7 @@ class _FileReader:
 
     def _listed_lanes(self, key: Key) -> float:
         name, kind = key
-        rows = [row for (other, _), row in self.listed.items() if other == name]
+        rows = self.listed_by_name.get(name, [])
         row = rows[0] if len(rows) == 1 else self.listed.get((name, kind or "gp"), {})
         return float(row.get("lanes", np.nan))
 
@@ -231,17 +235,10 @@ class _FileReader:
 
         # A sheet often gives a station's facts in its first row only.
         rows = station_table.facts_by_row(columns).assign(lanes_seen=self._lanes_seen(codes))
-        covered = (
-            pd.Series([self._listed_lanes(key) for key in keys]).iloc[codes].set_axis(rows.index)
-        )
-        if "lanes" in rows:
-            covered = covered.fillna(rows["lanes"]).fillna(
-                rows["lanes"].groupby(codes).transform("first")
-            )
-        covered = covered.fillna(rows["lanes_seen"])
+        covered = 1.0 if lanes else self._lanes_covered(rows, codes, list(keys))
         samples = pd.DataFrame({"key": codes, "time": starts})
         for name in filter(columns.__contains__, (*MEASURES, "observed")):
-            samples[name] = self._values(name, columns[name], 1 if lanes else covered.to_numpy())
+            samples[name] = self._values(name, columns[name], covered)
             self._refuse_impossible(samples[name].to_numpy(), columns[name])
         self._add_lane_columns(samples)
         if lanes:
@@ -257,6 +254,18 @@ class _FileReader:
             for key, row, fields in zip(keys, firsts, stated, strict=True)
         }
         return samples, facts
+
+    def _lanes_covered(
+        self, rows: pd.DataFrame, codes: NDArray[np.intp], keys: list[Key]
+    ) -> Floats:
+        """Each row's lanes, as the stations table, the row, its station or the layout has them."""
+        lanes = pd.Series(np.array([self._listed_lanes(key) for key in keys])[codes])
+        if "lanes" in rows:
+            lanes = lanes.fillna(rows["lanes"]).fillna(
+                rows["lanes"].groupby(codes).transform("first")
+            )
+        lanes = lanes.fillna(rows["lanes_seen"])
+        return np.asarray(lanes.where(lanes > 0), float)
 
     def _kinds(self, lanes: list[str]) -> list[str]:
         """Each row's kind of station. A lane called HOV is not one of the mainline's."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.detectors import LANE_GROUPS, Detectors, Station
+from mlsim_des.calibration.data.gaps import gaps_of
 from mlsim_des.calibration.data.neighbours import Miscount, Neighbours
 from mlsim_des.calibration.data.screening import (
     LEAST_OBSERVED,
@@ -70,6 +71,7 @@ def verdicts_table(
     data: Detectors, verdicts: list[Verdict], units: Units = UNITS["us"]
 ) -> pd.DataFrame:
     """A row for each station. It serves as a stations table, with its column `overrule`."""
+    good = trusted(data, verdicts)
     rows = [
         {
             "station": station.id,
@@ -88,7 +90,7 @@ def verdicts_table(
         }
         for station, verdict, speed in zip(data.stations, verdicts, data.speed, strict=True)
     ]
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).assign(filled_in=[gaps_of(good, n) for n in range(len(rows))])
     empty = [name for name in table.columns[7:] if all(pd.isna(x) or x == "" for x in table[name])]
     return table.drop(columns=empty)
 
