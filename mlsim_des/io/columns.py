@@ -89,7 +89,7 @@ def _headed(wanted: str, headers: Collection[str]) -> list[str]:
 
 def is_total(label: str) -> bool:
     """Whether a row or column of this name sums up the others."""
-    return fold(label).rstrip(":.") in _TOTALS
+    return fold(label).rstrip(":") in _TOTALS
 
 
 class Columns:
@@ -246,10 +246,11 @@ class Columns:
         if all(cell in self._whole and not cell.isdigit() for cell in cells):
             mend = "Its cells are names: give each a column of its own, as a pivot table does."
         else:
-            choices = [name for name in self._meanings if "." in header or "." not in name]
+            names = [name for name in self._meanings if name != "time"]
+            choices = [name for name in names if "." in header or "." not in name]
             naming = self._option("columns", f"{{NAME: {brief(header)}}}")
             mend = (
-                f"{suggest(header, choices or self._meanings)} Say what it is with {naming}. "
+                f"{suggest(header, choices or names)} Say what it is with {naming}. "
                 f"{self._to_leave_out(header)}"
             )
         return self.table.error(f"this column matches no {noun}. {mend}", column=header)

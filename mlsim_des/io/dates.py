@@ -23,6 +23,8 @@ _DATED = re.compile(
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0$)?(?=$|[ t_]|(\d\d){1,3}z?$)")
 _COMPACT_CLOCK = re.compile(r"([0-2]\d)([0-5]\d)?([0-5]\d)?(?=$|z| [a-z]{3}|[+-]\d\d)")
 _SINCE_1970 = re.compile(r"(1\d{9})(?:000)?(?:\.0)?")
+_SPREADSHEET_DAYS = re.compile(r"4\d{4}([.,]\d+)?")  # 2009 to 2036, in a cell without its format
+_DAYS_TO_1970 = 25_569
 _ZONES = {
     **dict.fromkeys(("z", "utc", "gmt"), 0),
     **{"pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cst": -6, "cdt": -5, "est": -5, "edt": -4},
@@ -59,6 +61,9 @@ def read_stamp(cell: str, offset: float | None = None) -> Stamp:
         return Stamp("", None)
     if since := _SINCE_1970.fullmatch(text):
         return Stamp(date_of(int(since[1])), int(since[1]) % DAY, 0)
+    if _SPREADSHEET_DAYS.fullmatch(text):
+        seconds = round((float(text.replace(",", ".")) - _DAYS_TO_1970) * DAY)
+        return Stamp(date_of(seconds), seconds % DAY, offset)
     if compact := _COMPACT_DATE.match(text):
         gap = "t" if compact[4] else ""
         text = f"{compact[1]}-{compact[2]}-{compact[3]}{gap}{text[compact.end() :]}"

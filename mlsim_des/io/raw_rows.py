@@ -41,10 +41,10 @@ def clean(cell: str) -> str:
 
 @lru_cache(maxsize=4096)
 def fold(name: str) -> str:
-    """What is left of a name when case, and spaces for underscores, are forgiven."""
+    """What is left of a name when case, spaces for underscores and a last dot are forgiven."""
     plain = unicodedata.normalize("NFKC", clean(name)).casefold()
     plain = re.sub(r"^(\d+)\.0$", r"\1", plain)  # what pandas makes of 101 in a column with gaps
-    return ".".join(re.sub(r"[\s_-]+", "_", part.strip()) for part in plain.split("."))
+    return ".".join(re.sub(r"[\s_-]+", "_", part.strip()) for part in plain.split(".")).rstrip(".")
 
 
 @lru_cache(maxsize=4096)

@@ -1,9 +1,11 @@
 """The one table reader: CSV, TSV or xlsx, packed or not, as people save them."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from mlsim_des.io import numbers, packed
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import Grid, clean, find_header, fold, text_grid, times_down
 from mlsim_des.io.text import AnyPath, decode, read_bytes
+from mlsim_des.io.units import parse_unit
 from mlsim_des.io.workbook import workbook_grid
 from mlsim_des.limits import TABLE_BYTES
 
@@ -98,6 +101,15 @@ def _grid(content: list[bytes], file: Path, options: TableOptions, names: set[st
     return text_grid(decode(content.pop(), file, options.encoding, mend), str(file), names)
 
 
+def _units_row(cells: Sequence[str]) -> list[str]:
+    """The units in a row below the header that holds nothing else, with "" for a dash."""
+    texts = [clean(cell).strip("()[]") for cell in cells]
+    units = [
+        "" if re.fullmatch(r"[-–—]?|[dmyh:/ .-]{4,}s*", text.lower()) else text for text in texts
+    ]
+    return units if all(parse_unit(unit) and not unit.isdigit() for unit in units if unit) else []
+
+
 def _letters(index: int) -> str:
     return (_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
 
@@ -129,6 +141,10 @@ class Table:
         grid = self._grid
         names = [clean(cell) for cell in grid.cells(header)]
         grid.drop(header + 1)
+        if len(grid.rows) > 1 and (units := _units_row(grid.cells(0))):
+            grid.drop(1)
+            pairs = zip_longest(names, units, fillvalue="")
+            names = [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
         if not grid.rows:
             raise self.error("the table has no rows below its header. Add some.")
         last = max((index for index, name in enumerate(names) if name), default=-1)

@@ -45,6 +45,9 @@ def saved(sheet, folder):
         "Period Ending,mainline\n06:00-06:15,900\n06:15-06:30,950\n",
         "Time,mainline (Veh/15 Minutes)\n06:00,900\n06:15,950\n",
         "Ramp,06:00,06:15\nmainline,900,950\n",
+        "Ramp,06:00,06:15,Total\nmainline,900,950,1850\n",
+        "Time,mainline\nhh:mm,[veh/h]\n06:00,3600\n06:15,3800\nAverage,3700\n",
+        "Time,mainline\n45370.25,900\n45370.2604166667,950\n",
         "Counts from 6:00\n\n,,6:00 AM,6:15 AM\n,mainline,900,950\n",
         "Period ending,06:15,06:30\nmainline,900,950\n",
     ],
@@ -66,7 +69,7 @@ def test_a_period_that_ends_at_the_first_midnight_is_the_day_before(counts):
             "Ramp,06:00,06:15\nWest End,1,2\nmainline,900,x\n",
             "row 3, column C: 'x' is not a number",
         ),
-        ("Ramp,06:00,06:15,Total\nmainline,1,2,3\n", "row 1, column D: 'Total' is not a time"),
+        ("Ramp,06:00,06:15,Peak\nmainline,1,2,3\n", "row 1, column D: 'Peak' is not a time"),
     ],
 )
 def test_mistakes_name_the_cell_as_the_sheet_shows_it(counts, content, message):

@@ -206,7 +206,7 @@ def test_workbook_times_go_on_past_midnight(read):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (["06:00", "Total"], "row 3, column 't': 'Total' is not a time"),
+        (["06:00", "Peak"], "row 3, column 't': 'Peak' is not a time"),
         (["0.25"], "format the cell as a time"),
         (["06:00", "2024-03-19 06:05"], "date in every row or in none"),
         (["2024-02-30 06:00"], "is not a date"),

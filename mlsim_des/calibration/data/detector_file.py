@@ -1,6 +1,7 @@
 """One detector file, in any of its layouts, as a row for each station and time."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -218,6 +219,7 @@ class _FileReader:
         lanes = columns.labels("lane") if "lane" in columns else []
         kinds = self._kinds(lanes)
         spelt = {name: fold(name) for name in set(names)}
+        ids = {spelt[name]: name for name, _ in reversed(Counter(names).most_common())}
         stations = pd.Series(zip(map(spelt.get, names), kinds, strict=True))
         first = stations.drop_duplicates()
         labels = {
@@ -249,7 +251,7 @@ class _FileReader:
         firsts = np.unique(codes, return_index=True)[1].tolist()
         facts = {
             key: tidied(shared)
-            | tidied(fields | {"id": names[kept[row]], "kind": key[1]})
+            | tidied(fields | {"id": ids[key[0]], "kind": key[1]})
             | station_table.places(columns, row)
             for key, row, fields in zip(keys, firsts, stated, strict=True)
         }

@@ -362,6 +362,13 @@ def _add_health(data: Detectors, health: dict[tuple[str, str], float], notes: li
         )
     if lacking := [day for n, day in enumerate(data.days) if np.isnan(percent[:, n]).all()]:
         notes.append(f"The health table says nothing of {listing(lacking)}.")
+    held = [
+        one.id
+        for n, one in enumerate(data.stations)
+        if data.given[n].any() and np.isnan(percent[n]).all()
+    ]
+    if held:
+        notes.append(f"The health table says nothing of the stations {listing(held)}.")
     np.fmin(data.observed, percent[:, :, None], out=data.observed)
 
 

@@ -90,7 +90,7 @@ def kinds(columns: Measurements, notes: list[str]) -> list[str]:
 
 
 def _kind(text: str) -> str:
-    return KINDS.get(fold(text.rstrip(".")), "")
+    return KINDS.get(fold(text), "")
 
 
 def _holds_kinds(columns: Measurements, header: str) -> bool:
@@ -197,7 +197,7 @@ def read_health(
             across = {header: day for header, day in across.items() if day in days}
             read, dates = list(across), [day for day in across.values() for _ in range(len(table))]
         else:
-            read, dates = [columns["observed"]], _dates_of_rows(columns, days)
+            read, dates = [columns["observed"]], _dates_of_rows(columns, days, account.notes)
         if not dates:
             return {}
         names = [fold(name) for name in columns.labels("station")] * len(read)
@@ -211,7 +211,7 @@ def read_health(
     return dict(zip(means.index, means.tolist(), strict=True))
 
 
-def _dates_of_rows(columns: Measurements, days: Collection[str]) -> list[str]:
+def _dates_of_rows(columns: Measurements, days: Collection[str], notes: list[str]) -> list[str]:
     """Also drops the rows of other days."""
     try:
         times = RowTimes(columns, dates_matter=True, usual_order="month-first")
@@ -220,6 +220,7 @@ def _dates_of_rows(columns: Measurements, days: Collection[str]) -> list[str]:
     if not times.dated:
         problem = "these times have no dates. Write them as 2024-03-19."
         raise columns.table.error(problem, column=times.header)
+    notes += times.notes
     dates = [date_of(seconds) for seconds in times.seconds.tolist()]
     columns.table.keep([date in days for date in dates])
     return [date for date in dates if date in days]
