@@ -52,7 +52,7 @@ def _fields(column: "pd.Series[Any]", float_format: str | None) -> list[str]:
         column = column.astype(str).where(column.notna())
     codes, distinct = column.factorize()
     if column.dtype.kind == "f":
-        numbers = tuple((distinct + 0.0).tolist())
+        numbers = tuple((np.asarray(distinct, float) + 0.0).tolist())
         texts = (f"{float_format or '%r'}\n" * len(numbers) % numbers).splitlines()
     else:
         texts = [_field(cell) for cell in distinct]

@@ -1,6 +1,5 @@
 """`compare`: run or load alternatives, and set them side by side."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -16,8 +15,9 @@ from mlsim_des.results.results import Results, measures_of, span_of
 from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.studies.naming import alternative_names, numbered
 from mlsim_des.studies.response import equilibrium
-from mlsim_des.studies.trials import RangeStudy
+from mlsim_des.studies.trials.study import RangeStudy
 
 Alternative = Scenario | Results | str | PathLike[str]
 
@@ -88,7 +88,7 @@ def _named(given: object) -> tuple[dict[str, Scenario | Results], set[str]]:
         raise ScenarioError("a comparison needs at least two alternatives. Give the base first.")
     items = [_load(source) for source in sources]
     if isinstance(given, Mapping):
-        return dict(zip(_numbered([str(key) for key in given]), items, strict=True)), set()
+        return dict(zip(numbered([str(key) for key in given]), items, strict=True)), set()
     named = dict(zip(alternative_names(items, sources), items, strict=True))
     own = [item.name if isinstance(item, Scenario) else item.scenario.name for item in items]
     inherited = (own[0], Scenario.model_fields["name"].default)
@@ -119,35 +119,6 @@ def _scenario_file(path: Path) -> Path:
         problem = "this folder holds no results. Give one that 'mlsim run --out' wrote, or a file."
         raise ScenarioError(problem, where=str(path))
     return path / "scenario.yaml"
-
-
-def alternative_names(items: Sequence[Scenario | Results], sources: Sequence[object]) -> list[str]:
-    """Their own names, or their files' if those clash, as they do after `extends` alone."""
-    own = [item.name if isinstance(item, Scenario) else item.scenario.name for item in items]
-    paths = [Path(s).absolute() if isinstance(s, str | PathLike) else None for s in sources]
-    for label in (
-        lambda p: p.name if p.is_dir() else p.stem,
-        lambda p: f"{p.parent.name}/{p.name}",
-    ):
-        if len(set(own)) < len(own):
-            renamed = [
-                label(p) if p and own.count(n) > 1 else n for n, p in zip(own, paths, strict=True)
-            ]
-            own = renamed if len(set(renamed)) > len(set(own)) else own
-    return _numbered(own)
-
-
-def _numbered(names: list[str]) -> list[str]:
-    """A name that is taken gets a number."""
-    found: dict[str, None] = {}
-    seen: Counter[str] = Counter()
-    for name in names:
-        label = name
-        while label in found:
-            seen[name] += 1
-            label = f"{name} ({seen[name] + 1})"
-        found[label] = None
-    return list(found)
 
 
 def _span(item: Scenario | Results) -> tuple[str, str, str]:

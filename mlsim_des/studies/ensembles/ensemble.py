@@ -16,10 +16,10 @@ from mlsim_des.results.travel_time import end_to_end
 from mlsim_des.scenario.files.load import load_scenario
 from mlsim_des.scenario.files.write import save_scenario
 from mlsim_des.scenario.scenario import Scenario
-from mlsim_des.studies.compare import alternative_names
 from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.ensembles.findings import FILES, Ensemble, counted_period
 from mlsim_des.studies.ensembles.statistics import Departures
+from mlsim_des.studies.naming import alternative_names
 from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.journal import Journal, identity
