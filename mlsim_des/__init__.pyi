@@ -6,8 +6,8 @@ from .calibration.corridor.prediction import Prediction as Prediction
 from .calibration.corridor.prediction import predict as predict
 from .calibration.diagrams.calibration import DiagramCalibration as DiagramCalibration
 from .calibration.diagrams.calibration import calibrate_diagrams as calibrate_diagrams
-from .calibration.exits.exit_calibration import ExitCalibration as ExitCalibration
-from .calibration.exits.exit_calibration import calibrate_exits as calibrate_exits
+from .calibration.exits.calibration import ExitCalibration as ExitCalibration
+from .calibration.exits.calibration import calibrate_exits as calibrate_exits
 from .calibration.lane.calibration import LaneCalibration as LaneCalibration
 from .calibration.lane.calibration import calibrate_lane as calibrate_lane
 from .calibration.validation.validate import Validation as Validation

@@ -12,7 +12,7 @@ from mlsim_des.errors import plural
 
 if TYPE_CHECKING:
     from mlsim_des.calibration.diagrams.calibration import DiagramCalibration
-    from mlsim_des.calibration.exits.exit_calibration import ExitCalibration
+    from mlsim_des.calibration.exits.calibration import ExitCalibration
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")]
 _MOST_LINES = 30
@@ -39,7 +39,7 @@ def exits(
     **tables: Any,
 ) -> None:
     """Find the off-ramp shares that reproduce off-ramp counts."""
-    from mlsim_des.calibration.exits.exit_calibration import FILES, calibrate_exits
+    from mlsim_des.calibration.exits.calibration import FILES, calibrate_exits
     from mlsim_des.io.output import check_output_folder
     from mlsim_des.scenario.files.load import input_files, load_scenario
 

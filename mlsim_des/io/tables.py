@@ -107,6 +107,8 @@ def _units_row(cells: Sequence[str]) -> list[str]:
     units = [
         "" if re.fullmatch(r"[-–—]?|[dmyh:/ .-]{4,}s*", text.lower()) else text for text in texts
     ]
+    if any(len(text) == 1 and text.isalpha() for text in units[:1]):
+        return []  # that is a name, such as of the station `m`
     return units if all(parse_unit(unit) and not unit.isdigit() for unit in units if unit) else []
 
 

@@ -27,7 +27,7 @@ import json, os, resource, sys
 import openpyxl
 from mlsim_des import Simulation, ensemble, load_scenario
 from mlsim_des.engine.warm_up import warm_up
-from mlsim_des.scenario.tables.profile_table import read_profiles
+from mlsim_des.scenario.tables.profiles import read_profiles
 
 def read(path):
     if path.endswith(".json"):

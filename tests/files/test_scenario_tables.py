@@ -13,7 +13,7 @@ from mlsim_des.io.workbook import TableNote
 from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.tables.inline import has_tables, inline_tables
-from mlsim_des.scenario.tables.profile_table import read_profiles
+from mlsim_des.scenario.tables.profiles import read_profiles
 
 
 def test_tables_are_inlined(study):

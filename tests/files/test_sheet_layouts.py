@@ -9,7 +9,7 @@ from roads import plain_road
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.workbook import TableNote
-from mlsim_des.scenario.tables.profile_table import read_profiles
+from mlsim_des.scenario.tables.profiles import read_profiles
 
 
 @pytest.fixture

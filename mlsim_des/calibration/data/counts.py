@@ -12,7 +12,7 @@ from mlsim_des.io.times import DAY, format_clock, parse_clock
 from mlsim_des.model.records import EXIT_SHARE, Floats
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.schema.fields import LARGEST
-from mlsim_des.scenario.tables.profile_table import read_profiles
+from mlsim_des.scenario.tables.profiles import read_profiles
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,24 +12,22 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mlsim_des.calibration.data import single_lanes, station_table
+from mlsim_des.calibration.data.choosing import keep_wanted_rows, sieve_for
 from mlsim_des.calibration.data.field_data import (
     HEADERS,
     UNNAMED,
     Measurements,
     ReadOptions,
     open_table,
-    split_road,
 )
 from mlsim_des.calibration.data.layouts import PemsStationFile, layout_of
 from mlsim_des.calibration.data.station_table import KINDS, Account, Facts, Key, tidied
 from mlsim_des.errors import ScenarioError, brief, listing
-from mlsim_des.io.columns import Meanings, is_total
+from mlsim_des.io.columns import is_total
 from mlsim_des.io.dates import iso_date
 from mlsim_des.io.numbers import BLANKS
-from mlsim_des.io.packed import Sieve
 from mlsim_des.io.raw_rows import fold, split_unit
 from mlsim_des.io.row_times import DayTest, RowTimes
-from mlsim_des.io.tables import Table
 from mlsim_des.io.time_columns import NoTimesError
 from mlsim_des.io.times import DAY
 from mlsim_des.io.units import parse_unit
@@ -68,24 +65,10 @@ def read_file(
     if options.of_segments:
         stations = (*(name for name in HEADERS["station"] if name != "id"), "id")
         headers = headers | {"flow": ("flow_in", *HEADERS["flow"]), "station": stations}
-    sieve = partial(_sieve, headers, options, {name for name, _ in listed})
+    sieve = partial(sieve_for, headers, options, {name for name, _ in listed})
     columns = open_table(path, headers, options, header=PemsStationFile.header_for, sieve=sieve)
     account.headers.update(columns.table.columns)
     return _FileReader(columns, options, listed, account).read(needed)
-
-
-def _sieve(headers: Meanings, options: ReadOptions, names: set[str], top: Table) -> Sieve | None:
-    """A district's file is large, so other roads and stations are dropped while it is read."""
-    found = Measurements(top, headers, options).found()
-    by_road = bool(options.freeway) and "road" in found
-    road = [found[name] for name in ("road", "direction") if by_road and name in found]
-    station = [found["station"]] if names and "station" in found else []
-
-    def wants(cells: list[str]) -> bool:
-        on_road = options.wants(*split_road(" ".join(cells[: len(road)])))
-        return on_road and (not station or fold(cells[-1]) in names)
-
-    return Sieve([*road, *station], wants) if road or station else None
 
 
 def quantity_named(text: str) -> str:
@@ -123,7 +106,7 @@ class _FileReader:
 
     def read(self, needed: DayTest | None) -> DetectorFile | None:
         columns = self.columns
-        self._keep_wanted_rows()
+        keep_wanted_rows(columns, self.options, self.names, self.notes)
         self.times = times = self._row_times(needed)
         measured = self.by_lane or any(name in columns for name in ("station", *MEASURES))
         found = None
@@ -154,37 +137,6 @@ class _FileReader:
                 "'stations' or 'health'.",
                 where=error.where,
             ) from None
-
-    def _keep_wanted_rows(self) -> None:
-        """Other roads and stations go before anything is parsed."""
-        columns, table = self.columns, self.table
-        if self.options.freeway and "road" in columns:
-            rows, roads = self._roads()
-            wanted = {row for row, road in roads.items() if self.options.wants(*road)}
-            if not wanted:
-                raise table.error(choose_a_road(roads.values()))
-            table.keep([row in wanted for row in rows])
-        if "station" in columns:
-            names = table.texts(columns["station"])
-            held = [name for name in dict.fromkeys(names) if name]
-            if self.names:
-                others = [name for name in held if fold(name) not in self.names]
-                note = unlisted_note(others)
-            else:
-                others = [name for name in held if is_total(name)]
-                note = f"Left out, as they sum up the stations: the rows of {listing(others)}."
-            if 0 < len(others) < len(held):
-                self.notes.append(note)
-                left_out = set(others)
-                table.keep([name not in left_out for name in names])
-        if "road" in columns and len({road for road, _ in self._roads()[1].values()} - {""}) > 1:
-            raise table.error(choose_a_road(self._roads()[1].values()))
-
-    def _roads(self) -> tuple[list[str], dict[str, tuple[str, str]]]:
-        """Each row's road and direction as they are written, and what each such text means."""
-        names = filter(None, map(self.columns.get, ("road", "direction")))
-        rows = list(map(" ".join, zip(*map(self.table.texts, names), strict=True)))
-        return rows, {row: split_road(row) for row in set(rows)}
 
     def _starts(self, series: list[str]) -> Floats:
         starts = self.times.starts(series)
@@ -415,12 +367,3 @@ class _FileReader:
 def names_segments(headers: dict[str, str]) -> bool:
     """Whether a table's rows stand for whole segments, and not for detector stations."""
     return fold(headers.get("station", "")) in ("segment", "link", "id")
-
-
-def choose_a_road(roads: Iterable[tuple[str, str]]) -> str:
-    held = listing(sorted({"".join(road) for road in roads} - {""}), 40)
-    return f"the detector data holds {held}. Choose one of them with the option 'freeway'."
-
-
-def unlisted_note(names: list[str]) -> str:
-    return f"Left out, as the stations table does not list them: {listing(names)}."

@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des import limits
+from mlsim_des.calibration.data.choosing import choose_a_road, unlisted_note
 from mlsim_des.calibration.data.detector_file import (
     OF_A_LANE,
     DetectorFile,
     NotDetectorsError,
-    choose_a_road,
     read_file,
-    unlisted_note,
 )
 from mlsim_des.calibration.data.detectors import QUANTITIES, Detectors, Station
 from mlsim_des.calibration.data.field_data import (

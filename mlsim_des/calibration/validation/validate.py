@@ -13,9 +13,8 @@ import pandas as pd
 from mlsim_des.calibration.data.field_data import Source
 from mlsim_des.calibration.data.intervals import on_steps, reporting_at
 from mlsim_des.calibration.data.reader import ReadOptions, detector_files, read_detectors
-from mlsim_des.calibration.validation.agreement import agreement, hourly_flows
 from mlsim_des.calibration.validation.observed import Observed, lay_on_run
-from mlsim_des.calibration.validation.pairs import pair_up
+from mlsim_des.calibration.validation.pairs import agreement, hourly_flows, pair_up
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import ScenarioError
 from mlsim_des.io.csv_writer import write_csv

@@ -19,10 +19,10 @@ from mlsim_des.scenario.network.checks import check_scenario
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.road import OFF_RAMP_KEYS, ON_RAMP_KEYS, Network, Segment, ramps_of
 from mlsim_des.scenario.schema.units import UNITS, Units
-from mlsim_des.scenario.tables.controller_tables import read_controller_table, with_tables
+from mlsim_des.scenario.tables.controllers import read_controller_table, with_tables
 from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, change_list, names_a_table
-from mlsim_des.scenario.tables.profile_table import read_profiles
-from mlsim_des.scenario.tables.segment_table import RampList, read_segments
+from mlsim_des.scenario.tables.profiles import read_profiles
+from mlsim_des.scenario.tables.segments import RampList, read_segments
 
 _OPTIONS = ("sheet", "encoding", "decimal", "ignore", "columns", "time_zone", "dates")
 _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {

@@ -14,7 +14,7 @@ from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import SCENARIO_TABLE_CELLS
 from mlsim_des.scenario.schema.units import Units
 from mlsim_des.scenario.tables.extends import names_a_table
-from mlsim_des.scenario.tables.profile_table import read_timetable
+from mlsim_des.scenario.tables.profiles import read_timetable
 
 _PRICES = ("toll", "fee", "toll_rate", "toll_price", "toll_amount")
 _SCHEDULES = {"price": ("$", _PRICES), "rate": ("veh/h", ("metering_rate", "meter_rate"))}
