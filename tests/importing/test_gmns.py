@@ -303,7 +303,7 @@ def test_a_type_is_taken_from_wherever_it_is_given(load, tmp_path, columns, tabl
     assert profile(load(network(tmp_path / "net", tables, **columns)).scenario, "lanes") == [(0, 4)]
 
 
-@pytest.mark.parametrize("lanes", [(2, ""), (2, 2), ("", "")], ids=str)
+@pytest.mark.parametrize("lanes", [(2, ""), (2, 2), ("", ""), ("", 1), ("", 2)], ids=str)
 def test_a_diamonds_ramps_are_ramps_though_typed_as_the_freeway(load, tmp_path, lanes):
     ways = [
         north(0, 1000, 2000, 3000, ref="", lanes=lanes[0]),

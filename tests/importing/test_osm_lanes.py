@@ -238,6 +238,8 @@ def test_an_unknown_tag_changes_nothing_and_is_named(tmp_path_factory, draw, ind
         ({"hov:lanes:conditional": "designated||| @ (Fr 15:00-19:00)"}, "hov:lanes:conditional"),
         ({"hov:lanes:conditional": "designated||| @ (Apr-Oct)"}, "hov:lanes:conditional"),
         ({"hov:lanes": "designated|||||"}, "longer than their stated number"),
+        ({"hov:lanes": "yes|no|no|no"}, "hov:lanes=yes|no|no|no"),
+        ({"toll:lanes": "designated|||"}, "toll:lanes=designated|||"),
         ({"hov:minimum": "3"}, "hov:minimum=3"),
         ({"lanes": "3;4"}, "lanes=3;4"),
         ({"maxspeed": "signals"}, "maxspeed=signals"),

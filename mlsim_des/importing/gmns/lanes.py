@@ -200,6 +200,8 @@ class LaneTables:
 
     def _occupants(self, uses: str, unread: list[str]) -> int:
         """The fewest people with whom a car is among these uses."""
+        if not uses:
+            return 1
         words = self._words(uses)
         if words & _CARS_ALONE and not words & _HEAVY:
             unread.append("allowed_uses that leave out trucks")

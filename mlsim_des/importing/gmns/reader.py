@@ -17,9 +17,10 @@ from mlsim_des.importing.gmns.lanes import (
     on_segment,
     price_in,
 )
+from mlsim_des.importing.gmns.ramps import mark_ramps
 from mlsim_des.importing.gmns.tables import Network, Sheet
 from mlsim_des.importing.gmns.units import METRES, MOST_CAPACITY, Geometry, Scales
-from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, NodeId, RoadMap, Tags, turn
+from mlsim_des.importing.maps.graph import COMPASS, Edge, Kind, NodeId, RoadMap, Tags
 from mlsim_des.importing.maps.lanes import MANAGED_WORDS, with_lanes
 from mlsim_des.io.options import TableOptions
 from mlsim_des.limits import MAP_LINKS
@@ -36,7 +37,6 @@ _BELIEVABLE = {
     "capacity": (200, MOST_CAPACITY, "veh/h a lane", "It is likely for another time or all lanes"),
 }
 """By field: the least and the most on a freeway, their unit, and the likely cause of others."""
-_LONGEST_RAMP = 2500
 
 
 @dataclass
@@ -92,15 +92,20 @@ class _Reader:
         road_map = RoadMap(edges, self.scales.units, "", self.geometry.on_earth)
         road_map.guesses = self.geometry.guesses + self.scales.guesses
         road_map.left_out = self.network.notes()
-        _find_untyped_ramps(road_map)
-        ramps = {node for e in edges if e.tags.kind == "ramp" for node in (e.start, e.end)}
-        ramps -= {node for e in edges if e.tags.kind == "freeway" for node in (e.start, e.end)}
-        for row, pair in enumerate(self.ends):
-            for node in (
-                ramps.intersection(pair) if self.kinds.get(row, "street") == "street" else ()
-            ):
-                road_map.streets[node] = max(self.names[row], road_map.streets.get(node, ""))
+        mark_ramps(road_map)
+        self._name_streets(road_map)
         return road_map
+
+    def _name_streets(self, road_map: RoadMap) -> None:
+        """A street ends the ramps that it meets, and names them."""
+        nodes: dict[Kind, set[NodeId]] = defaultdict(set)
+        for edge in road_map.edges:
+            nodes[edge.tags.kind] |= {edge.start, edge.end}
+        on_ramps = nodes["ramp"] - nodes["freeway"]
+        for row, pair in enumerate(self.ends):
+            if self.kinds.get(row, "street") == "street":
+                for node in on_ramps.intersection(pair):
+                    road_map.streets[node] = max(self.names[row], road_map.streets.get(node, ""))
 
     def _types(self) -> list[str]:
         """Each link's type in words, from the first column or table that has any."""
@@ -288,48 +293,3 @@ def _misplaced(segment: _Row, ends: tuple[str, str], metres: float) -> ScenarioE
         segment.row,
         "end_lr",
     )
-
-
-def _find_untyped_ramps(road_map: RoadMap) -> None:
-    """Converters type ramps as their freeway. A lesser branch that leads to a street is a ramp.
-
-    So is one without a number of lanes, beside one that has it.
-    """
-    streets = [edge for edge in road_map.edges if edge.tags.kind == "street"]
-    crossings = {edge.start for edge in streets} & {edge.end for edge in streets}
-    ramps: list[Edge] = []
-    for is_forward, at_nodes in ((True, road_map.leaving), (False, road_map.entering)):
-        for edges in list(at_nodes.values()):
-            branches = [e for e in edges if e.tags.kind == "freeway" and not road_map.is_two_way(e)]
-            if len(branches) > 1:
-                ramps += _lesser_branches(road_map, branches, is_forward, crossings)
-    for edge in ramps:
-        edge.tags = replace(edge.tags, kind="ramp", refs=())
-
-
-def _lesser_branches(
-    road_map: RoadMap, branches: list[Edge], is_forward: bool, crossings: set[NodeId]
-) -> Iterator[Edge]:
-    onward, back = (
-        (road_map.after, road_map.before) if is_forward else (road_map.before, road_map.after)
-    )
-    ranked = []
-    for branch in branches:
-        path, metres = [branch], branch.metres
-        while (node := path[-1].end if is_forward else path[-1].start) not in crossings:
-            following = [edge for edge in onward(path[-1]) if edge.tags.kind == "freeway"]
-            if len(following) != 1 or len(back(following[0])) > 1 or metres > _LONGEST_RAMP:
-                break
-            path += following
-            metres += max(following[0].metres, 1)
-        bends = [turn(e, branch) if is_forward else turn(branch, e) for e in back(branch)]
-        ranked.append(
-            ((branch.tags.lanes or 0, node not in crossings, -min(bends, default=0)), path)
-        )
-    ranked.sort(key=lambda pair: pair[0])
-    for (lanes, avoids_streets, _), path in ranked[:-1]:
-        is_bare = not (lanes or path[0].tags.refs) and ranked[-1][0][0] > 0
-        if (is_bare or not avoids_streets) and not (
-            path[0].tags.managed or path[0].tags.policy.toll
-        ):
-            yield from path

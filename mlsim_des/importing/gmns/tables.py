@@ -55,6 +55,7 @@ class Sheet:
         self.table = read_table(path, options, expect=spellings(meanings))
         self.columns = Columns(self.table, meanings, options)
         self._headers = self.columns.found()
+        self._ids: dict[str, list[str]] = {}
         self.columns.use(self._headers.values())
 
     def __len__(self) -> int:
@@ -78,11 +79,14 @@ class Sheet:
         if field not in self:
             return [""] * len(self)
         texts = self.table.texts(self._headers[field])
-        return ["" if text.lower() in _MISSING else normalize("NFKC", text) for text in texts]
+        plain = {t: "" if t.lower() in _MISSING else normalize("NFKC", t) for t in set(texts)}
+        return [plain[text] for text in texts]
 
     def ids(self, field: str) -> list[str]:
         """Without the `.0` that a column with gaps gets on its way through pandas."""
-        return [text.removesuffix(".0") for text in self.texts(field)]
+        if field not in self._ids:
+            self._ids[field] = [text.removesuffix(".0") for text in self.texts(field)]
+        return self._ids[field]
 
     def repeats(self, rows: Iterable[int], *fields: str) -> list[int]:
         """The rows that are copies of an earlier one. Rows that differ may not share an id."""
@@ -161,8 +165,10 @@ class Network:
         check_headers(self.options, [h for sheet in sheets.values() for h in sheet.table.columns])
         notes = [note for sheet in sheets.values() for note in sheet.columns.notes()]
         for kind, owner in _OWNERS.items():
+            if kind not in sheets:
+                continue
             known = set(sheets[owner].ids(f"{owner}_id")) if owner in sheets else set()
-            if kind in sheets and (lost := set(sheets[kind].ids(f"{owner}_id")) - known):
+            if lost := set(sheets[kind].ids(f"{owner}_id")) - known:
                 keys = listing([brief(key) for key in sorted(lost)], 5)
                 notes.append(f"Rows of {kind}.csv whose {owner}_id is not in {owner}.csv: {keys}.")
         if unread := [file.name for kind, file in self.files.items() if not self._sheets.get(kind)]:

@@ -40,6 +40,7 @@ class Geometry:
         fitting = self._fitting_unit(declared)
         self.on_earth = fitting is not None
         self.unit = fitting or self._place_on_equator(declared)
+        self._drawn = {row: float(metres_along(line)[-1]) for row, line in self.shapes.items()}
 
     def _shapes(self, ends: dict[int, tuple[str, str]]) -> dict[int, Points]:
         links, nodes = self.links, self.network.nodes
@@ -124,11 +125,11 @@ class Geometry:
         stated = self._stated.get(row, 0) * METRES[self.unit]
         if stated and (len(self.shapes[row]) == 2 or not self.on_earth):
             return stated
-        return float(metres_along(self.shapes[row])[-1])
+        return self._drawn[row]
 
     def fault(self, row: int) -> ScenarioError | None:
         """What is wrong with a link whose length cannot be true."""
-        drawn = float(metres_along(self.shapes[row])[-1])
+        drawn = self._drawn[row]
         stated = self._stated.get(row, 0) * METRES[self.unit] or drawn
         fits = drawn / 3 - 300 < stated < 3 * drawn + 3000 or not self.on_earth
         if fits and self.metres(row) < _LONGEST_LINK:

@@ -30,7 +30,12 @@ _ABOUT_THE_MAP = re.compile(
 )
 _CHANGES_NOTHING = frozenset({"yes", "designated", "permissive"})
 _OTHER_VEHICLES = ("hgv", "goods", "bus", "coach", "psv", "taxi", "motorcycle")
-_KNOWN_VALUES = ALLOWED | BARRED | RESERVED | {"", "none"}
+_ACCESS_VALUES = ALLOWED | BARRED | {"", "none", "designated"}
+_KNOWN_VALUES = {
+    "hov": ALLOWED | RESERVED | {"", "none", "no"},
+    "hov:minimum": frozenset({"", *"23456", "2+", "3+", "4+"}),
+    "toll": frozenset({"", "none", "yes", "no"}),
+}
 _COUNTED_LISTS = (*KEYS, "turn", "destination", "destination:ref", "change", "maxspeed", "hgv")
 _LINES: dict[str, tuple[Line, Line]] = {
     "yes": ("broken", "broken"),
@@ -130,7 +135,9 @@ class _Way:
     """Reads the tags that bear on traffic, and keeps account of those that it has not used."""
 
     def __init__(self, tags: dict[str, str], is_reversible: bool, units: str) -> None:
-        self.tags, self.is_reversible, self.units = tags, is_reversible, units
+        self.given, self.is_reversible, self.units = tags, is_reversible, units
+        self.tags = dict(tags)
+        """With lists in place of the tags that only count lanes."""
         self.unused = dict(tags)
         self.unread: list[str] = []
         self.guesses: list[str] = []
@@ -167,8 +174,8 @@ class _Way:
         )
         tags = with_lanes(tags, lanes)
         if not (tags.policy.hov or tags.policy.toll):  # there is no lane for these to act on
-            keys = ("hov:minimum", "toll:hov")
-            self.unused |= {k: v for k, v in self.tags.items() if k.startswith(keys)}
+            keys = ("hov:", "toll:hov")
+            self.unused |= {k: v for k, v in self.given.items() if k.startswith(keys)}
         may_open = self.is_reversible or any(f"{key}:conditional" in self.unused for key in CARS)
         is_closed = tags.is_closed and not may_open
         return replace(tags, is_closed=is_closed, unused=tuple(sorted(self.unused.items())))
@@ -176,7 +183,9 @@ class _Way:
     def _account_for_access(self) -> None:
         """A tag is used if all its values and conditions are understood."""
         for key in KEYS:
-            known = {"", *"23456", "2+", "3+", "4+"} if key == "hov:minimum" else _KNOWN_VALUES
+            known = _KNOWN_VALUES.get(
+                key.partition(":")[0] if "toll" in key else key, _ACCESS_VALUES
+            )
             for form in (f"{key}:lanes",) if key in BUSES else (key, f"{key}:lanes"):
                 if known.issuperset(split_lanes(self.tags.get(form, ""))):
                     self._use(form)
