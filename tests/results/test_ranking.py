@@ -97,7 +97,7 @@ def test_responses_are_ranked_against_doing_nothing_with_the_time_each_queue_cle
 
 
 def test_a_queue_behind_a_crash_clears_when_the_two_waves_meet():
-    """Its tail moves back at 1,000 / 183 mph, and its head at 15: they meet after 19 min."""
+    """Its tail moves back at 1,000 / 150 mph, and its head at 15: they meet after 21.6 min."""
     clears = ml.compare(busy(cell_length=0.1), busy(12, cell_length=0.1)).ranking.queue_clears[1]
     assert "00:50" <= clears <= "00:54"
 
