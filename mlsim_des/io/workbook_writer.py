@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from io import BytesIO
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 from mlsim_des.io.output import atomic_file
@@ -14,6 +15,7 @@ FIRST_ROW = 3
 """Of a sheet's rows, as Excel counts. Above it stand the caption and the headings."""
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_TEXT, _WIDEST_COLUMN, _NUMBER_WIDTH = 32_000, 48, 12
+_LINE_HEIGHT, _COLUMNS_A_PAGE = 15, 14
 
 
 class Input(NamedTuple):
@@ -88,12 +90,17 @@ class _Writer:
         page = self._book.add_worksheet(sheet.name)
         self._put_text(page, 0, 0, sheet.caption, italic=True)
         widths = [_width(sheet, column) for column in range(len(sheet.headings))]
+        wraps = max(widths, default=0) >= _WIDEST_COLUMN
         for column, heading in enumerate(sheet.headings):
-            side = "left" if column < sheet.text_columns else "right"
+            is_text = column < sheet.text_columns or widths[column] >= _WIDEST_COLUMN
+            side = "left" if is_text else "right"
             look = {"bold": True, "bg_color": "#E4E7EB", "text_wrap": True, "valign": "top"}
             self._put_text(page, 1, column, heading, align=side, **look)
             page.set_column(column, column, widths[column])
+        _fit_height(page, 1, sheet.headings, [width - 3 for width in widths])
         for line, row in enumerate(sheet.rows, FIRST_ROW - 1):
+            if wraps:
+                _fit_height(page, line, row, widths)
             for column, content in enumerate(row):
                 self._put(page, line, column, content, widths[column])
         last = len(sheet.rows) + 1
@@ -101,13 +108,13 @@ class _Writer:
             page.autofilter(1, 0, last, len(sheet.headings) - 1)
         for line, note in enumerate(sheet.notes, last + 2):
             page.merge_range(line, 0, line, len(widths) - 1, "", self._style())
-            page.set_row(line, 15 * (1 + len(note) // sum(widths)))
+            _fit_height(page, line, [note], [sum(widths)])
             self._put_text(page, line, 0, note, text_wrap=True, valign="top")
         if sheet.chart:
             page.insert_chart(last + len(sheet.notes) + 3, 0, self._bars(sheet, sheet.chart))
         page.freeze_panes(2, 1)
         page.set_landscape()
-        if sheet.chart or sheet.notes:
+        if len(widths) <= _COLUMNS_A_PAGE:
             page.fit_to_pages(1, 0)
 
     def _put(self, page: Any, line: int, column: int, content: Content, width: int) -> None:
@@ -115,7 +122,8 @@ class _Writer:
             if content.value is not None:
                 page.write_number(line, column, content.value, self._number_style(content.digits))
         elif isinstance(content, Input):
-            style = self._style(bg_color="#FFF7D6", font_color="#0A3FA5", border=1)
+            pattern = "#,##0" if abs(content.value) >= 1000 else "General"
+            style = self._style(bg_color="#FFF7D6", border=1, num_format=pattern)
             page.write_number(line, column, content.value, style)
         elif isinstance(content, Formula):
             style = self._number_style(content.digits)
@@ -143,7 +151,7 @@ class _Writer:
     def _number_style(self, digits: int) -> Any:
         if digits not in self._number_styles:
             pattern = f"#,##0.{'0' * digits}".rstrip(".")
-            self._number_styles[digits] = self._style(num_format=pattern)
+            self._number_styles[digits] = self._style(num_format=pattern, align="right")
         return self._number_styles[digits]
 
     def _bars(self, sheet: Sheet, bars: Bars) -> Any:
@@ -166,6 +174,14 @@ class _Writer:
         return chart
 
 
+def _fit_height(page: Any, line: int, row: Sequence[Content], widths: Sequence[int]) -> None:
+    """Not every program makes room for wrapped text by itself."""
+    texts = [(text, width) for text, width in zip(row, widths, strict=True) if type(text) is str]
+    lines = max((len(wrap(text, max(1, width - 1))) for text, width in texts), default=1)
+    if lines > 1:
+        page.set_row(line, _LINE_HEIGHT * lines)
+
+
 def _width(sheet: Sheet, column: int) -> int:
     """In characters. A heading may wrap, and needs room for its filter's button."""
     heading = sheet.headings[column]
@@ -173,5 +189,4 @@ def _width(sheet: Sheet, column: int) -> int:
     for row in sheet.rows[:500]:
         content = row[column]
         lengths.append(len(content) if isinstance(content, str) else _NUMBER_WIDTH)
-    is_last = column == len(sheet.headings) - 1
-    return min(max(lengths) + 2, 2 * _WIDEST_COLUMN if is_last else _WIDEST_COLUMN)
+    return min(max(lengths) + 2, _WIDEST_COLUMN * (3 if len(sheet.headings) == 1 else 1))

@@ -59,7 +59,7 @@ def _verdict(comparison: Comparison, money: "_Money | None") -> Sheet:
         "Person-hours saved": [number(one.hours) for one in standings],
     }
     if comparison.ranges is not None:
-        for end, heading in enumerate(("At least", "At most")):
+        for end, heading in enumerate(("Likely from", "Likely to")):
             ranges = (one.hours_range for one in standings)
             columns[heading] = [number(found and found[end]) for found in ranges]
     for heading, cells in tables.decision_columns(comparison, standings, money=False).items():
@@ -97,6 +97,8 @@ class _Money:
         self._inputs: list[list[Content]] = []
         plans = [verdict.own.plan for verdict in self._others.values()] + [self._base.plan]
         self._classes = {name: class_words(plan, name) for plan in plans for name in plan.classes}
+        valued = {name for verdict in self._others.values() for name in verdict.saved.hours}
+        self._classes = {name: words for name, words in self._classes.items() if name in valued}
         hourly = f"{currency} a person-hour"
         if len(set(prices.hourly.values())) == 1:
             cell = self._input("Value of time", next(iter(prices.hourly.values())), hourly)

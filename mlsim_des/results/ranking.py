@@ -142,7 +142,7 @@ class Ranking:
         verdict = (self._peaks or self._verdicts)[n]
         if against:
             verdict = Verdict((self._peaks or self._verdicts)[against].own, verdict.own)
-        if len(verdict.classes) > 1 and (losses := listed(verdict.per_trip("loses"))):
+        if len(verdict.classes) > 1 and (losses := listed(verdict.per_trip("loses", seconds=5))):
             yield f"{losses} a trip{' in the peak' if self._peaks else ''}"
 
     @property
@@ -155,13 +155,16 @@ class Ranking:
         first, *rest = self._candidates
         lead = self._standing(first, self._reference)
         sure = list(self._range(lead))
-        if rest and not lead.why_same and lead.hours > 0:
-            sure += self._runner_up(first, rest[0])
         if self.trials and lead.outcome != "same":
             sure += self._sureness(self.trials, first)
+        if rest and not lead.why_same and self._hours[rest[0]] > self._hours[self._reference]:
+            sure += self._runner_up(first, rest[0])
+        answer = list(self._answer(lead, len(rest) + 1))
+        if lead.outcome == "unsure":
+            answer.append("But the study cannot tell whether it helps.")
         has_worth = not lead.why_same and not self.prices.are_withheld
         topics = {
-            "Answer": list(self._answer(lead, len(rest) + 1)),
+            "Answer": answer,
             "How sure": sure,
             "The queue": list(self._clearing(lead)) if self.are_responses else [],
             "Money": [*self._worth(lead), *self._best_value(lead)] if has_worth else [],
@@ -197,10 +200,7 @@ class Ranking:
         if lead.outcome == "same":
             yield f"The study cannot tell it from {self._options[self._reference].title}."
         elif found and lead.outcome == "unsure":
-            yield (
-                f"The study cannot tell whether it helps: it could {_effect(found.low)} or "
-                f"{_effect(found.high)}."
-            )
+            yield f"It could {_effect(found.low)}, or {_effect(found.high)} person-hours."
         elif found:
             low, high = sorted(map(abs, found))
             yield f"The likely range is {rough(low)} to {rough(high)} person-hours."
@@ -229,7 +229,8 @@ class Ranking:
         if self._standing(first, second).outcome in ("same", "unsure"):
             hours = self._hours[second] - self._hours[self._reference]
             title = self._options[second].title
-            yield f"The study cannot tell it from {title}, which would {_effect(hours)}."
+            best = self._options[first].title
+            yield f"The study cannot tell {best} from {title}, which would {_effect(hours)}."
 
     def _sureness(self, trials: Trials, first: int) -> Iterator[str]:
         winner = first if self._hours[first] > self._hours[self._reference] else self._reference
@@ -294,5 +295,5 @@ class Ranking:
 def _effect(hours: float) -> str:
     """Such as `save 120`."""
     if rough(abs(hours)) == "0":
-        return "save nothing"
+        return "save 0"
     return f"{'save' if hours > 0 else 'add'} {rough(abs(hours))}"

@@ -120,11 +120,16 @@ class Verdict:
         words = {"gains": f"saves {size}", "loses": f"adds {size}"}
         return words.get(self.outcome, "makes no difference to total time")
 
-    def per_trip(self, *outcomes: str) -> Iterator[str]:
-        """Such as `carpools lose 1.2 min`. By default the gains, and then the losses."""
+    def per_trip(self, *outcomes: str, seconds: float = 0) -> Iterator[str]:
+        """Such as `carpools lose 1.2 min`. By default the gains, and then the losses.
+
+        A change of fewer `seconds` is left out.
+        """
         for result in outcomes or ("gains", "loses"):
             for row in (row for row in self.classes if row["outcome"] == result):
                 minutes = abs(row["minutes_per_trip_change"])
+                if 60 * minutes < seconds:
+                    continue
                 time = f"{number(minutes, 1)} min" if minutes >= 0.95 else f"{60 * minutes:.2g} s"
                 who = class_words(self.own.plan, row["class"]) if self.classes[1:] else "traffic"
                 is_plural = any(word.endswith("s") for word in who.split())

@@ -81,7 +81,7 @@ def test_the_stages_of_an_incident_still_follow_each_other():
 
 def test_two_equal_alternatives_cannot_be_told_apart():
     comparison = ml.compare({"now": neck(2), "a": neck(4), "b": neck(4)}, ranges=True, trials=10)
-    assert "The study cannot tell it from b" in " ".join(comparison.verdict)
+    assert "The study cannot tell a from b" in " ".join(comparison.verdict)
     assert comparison.ranges.wins.tolist() == [0, 0]
     assert comparison.ranking["rank"].tolist() == [1, 1, 3]
     assert "cannot tell" in " ".join(ml.compare(neck(2), neck(2), ranges=True, trials=10).verdict)

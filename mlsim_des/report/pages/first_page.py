@@ -64,8 +64,8 @@ def print_scale(comparison: Comparison) -> float:
     answer, topics = _topics(comparison)
     needed = 5 + 1.4 * lines(answer, 75) + sum(0.5 + lines(text, 85) for text in topics.values())
     for one in _listed(comparison):
-        texts = (one.option.title, one.option.change, "; ".join(one.worse), one.why_same)
-        needed += 0.8 + max(2, sum(lines(text, 42) for text in texts))
+        about = lines(one.option.change + one.why_same + " " * 40) + lines("; ".join(one.worse), 90)
+        needed += 0.6 + max(2, lines(one.option.title, 20)) + about
     caveats = [
         *split_caveats(comparison)[0],
         *(t.text for t in credits(*comparison.results.values())),

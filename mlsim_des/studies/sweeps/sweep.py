@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,11 +15,11 @@ from mlsim_des.io.text import AnyPath
 from mlsim_des.report.pages.page import write_page
 from mlsim_des.report.pages.sweep_page import sweep_page
 from mlsim_des.report.study_tables import Settings, plain_rows
+from mlsim_des.results import Results
 from mlsim_des.results.caveats import scenario_caveats
 from mlsim_des.results.period import period_label
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
-from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.running import runs_table as table
 from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
@@ -70,12 +71,16 @@ def sweep(
     period = table.plain_period(period)
     tasks = {table.run_name(name, period): point for name, point in points.items()}
     study = identity("sweep", [scenario.to_dict(), *grid.tables.values()], keys=list(grid.values))
-    job = _RunPoint(grid, period, Baseline(Days(scenario, 0).run))
+    job = _RunPoint(grid, period, Baseline(partial(_usual_day, scenario)))
     with runner.start(job, len(tasks), study, FILES) as batches:
         done = Sweep(grid, batches.run(tasks), period, batches.version)
     if out is not None:
         done.save(out)
     return done
+
+
+def _usual_day(scenario: Scenario, day: int) -> Results:
+    return run_plan(Plan(scenario))
 
 
 @dataclass(frozen=True)

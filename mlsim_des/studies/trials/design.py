@@ -105,7 +105,7 @@ def _assumptions(
         yield Assumption("response", "how readily travellers respond", _RESPONSE)
     yield Assumption("value_of_time", "the value of time", _VALUE_OF_TIME)
     if any(plan.managed for plan in plans):
-        yield Assumption("friction", "friction between the lanes", _FRICTION)
+        yield Assumption("friction", "friction from slow lanes on the managed lane", _FRICTION)
 
 
 def _spread_out(assumptions: Sequence[Assumption], count: int, has_days: bool) -> list[Trial]:
