@@ -5,6 +5,7 @@ is converted by `amounts`, or refused.
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -262,6 +263,14 @@ class Columns:
             problem = f"the {meaning} is missing. Fill it in, or remove the row."
             raise self.table.error(problem, texts.index(""), self[meaning])
         return texts
+
+    def places(self, meaning: str) -> list[str]:
+        """As `labels`, but names that differ only in case or spacing get their usual spelling."""
+        texts = self.labels(meaning)
+        counts = Counter(texts)
+        usual = {fold(text): text for text, _ in reversed(counts.most_common())}
+        spelt = {text: usual[fold(text)] for text in counts}
+        return [spelt[text] for text in texts]
 
     def amounts(
         self,

@@ -1,7 +1,6 @@
 """One detector file, in any of its layouts, as a row for each station and time."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -65,7 +64,11 @@ def read_file(
     if options.of_segments:
         stations = (*(name for name in HEADERS["station"] if name != "id"), "id")
         headers = headers | {"flow": ("flow_in", *HEADERS["flow"]), "station": stations}
-    sieve = partial(sieve_for, headers, options, {name for name, _ in listed})
+    roads = {
+        name: (row.get("road", ""), row.get("direction", "")) for (name, _), row in listed.items()
+    }
+    wanted = {name for name, road in roads.items() if options.wants(*road)}
+    sieve = partial(sieve_for, headers, options, wanted)
     columns = open_table(path, headers, options, header=PemsStationFile.header_for, sieve=sieve)
     account.headers.update(columns.table.columns)
     return _FileReader(columns, options, listed, account).read(needed)
@@ -167,11 +170,10 @@ class _FileReader:
         columns, table = self.columns, self.table
         if not self.by_lane and (self.options.of_segments or "occupancy" not in columns):
             columns.require("flow", "speed", "density")
-        names = columns.labels("station") if "station" in columns else [self._name()] * len(table)
-        lanes = columns.labels("lane") if "lane" in columns else []
+        names = columns.places("station") if "station" in columns else [self._name()] * len(table)
+        lanes = columns.places("lane") if "lane" in columns else []
         kinds = self._kinds(lanes)
         spelt = {name: fold(name) for name in set(names)}
-        ids = {spelt[name]: name for name, _ in reversed(Counter(names).most_common())}
         stations = pd.Series(zip(map(spelt.get, names), kinds, strict=True))
         first = stations.drop_duplicates()
         labels = {
@@ -203,7 +205,7 @@ class _FileReader:
         firsts = np.unique(codes, return_index=True)[1].tolist()
         facts = {
             key: tidied(shared)
-            | tidied(fields | {"id": ids[key[0]], "kind": key[1]})
+            | tidied(fields | {"id": names[kept[row]], "kind": key[1]})
             | station_table.places(columns, row)
             for key, row, fields in zip(keys, firsts, stated, strict=True)
         }

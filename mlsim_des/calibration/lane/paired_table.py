@@ -75,7 +75,7 @@ def read_pairs(
 
 
 def _zones(columns: Measurements) -> list[str]:
-    return columns.labels("segment") if "segment" in columns else ["lane"] * len(columns.table)
+    return columns.places("segment") if "segment" in columns else ["lane"] * len(columns.table)
 
 
 def _drop_totals(columns: Measurements) -> list[str]:
