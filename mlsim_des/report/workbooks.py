@@ -45,7 +45,7 @@ def run_sheets(results: Results) -> Iterator[Sheet]:
     yield table_sheet("Totals", run_tables.totals_table(summary))
     bottlenecks = run_tables.bottlenecks_table(summary, bottleneck_rows(results))
     yield table_sheet("Bottlenecks", bottlenecks, f"The costliest first, {period.label}")
-    for table in run_tables.controllers(summary):
+    for table in run_tables.controller_tables(summary):
         yield table_sheet(f"{table.headings[0]}s", table, period.label)
     yield trips_sheet({"": period})
     yield entry_to_exit_sheet({"": period})

@@ -132,7 +132,7 @@ def _controllers(results: Results) -> list[Block]:
     every = [*lines.takings_lines(measures), *lines.control_lines(measures).values()]
     every.sort(key=lambda chart: chart.unit != "Price")
     shown = [clock_chart(measures, chart) for chart in every[:MOST_CONTROLLERS]]
-    blocks: list[Block] = [*run_tables.controllers(results.summary), Columns(shown[:4])]
+    blocks: list[Block] = [*run_tables.controller_tables(results.summary), Columns(shown[:4])]
     if len(shown) > 4:
         blocks.append(Folded("More controllers", [Columns(shown[4:])]))
     if len(every) > MOST_CONTROLLERS:
