@@ -45,6 +45,7 @@ from .report.writing import write_workbook as write_workbook
 from .results import Results as Results
 from .results.comparison import Comparison as Comparison
 from .results.folder import load_results as load_results
+from .results.options import Option as Option
 from .results.responded import Responded as Responded
 from .scenario.controllers import PriceStep as PriceStep
 from .scenario.controllers import RampMeter as RampMeter
