@@ -39,6 +39,7 @@ def empty_road(plan: Plan) -> State:
     held = (connections["end_place"] - connections["first_place"]).astype(int)
     fan_out = (nodes["end_outlet"] - nodes["first_outlet"])[connections["node"][inlets["link"]]]
     movements, stocks = int(held[inlets["link"]] @ fan_out), len(stock_links)
+    routed = len(places) if plan.trips else 0
     state = State(
         rules=_rules(plan),
         classes=np.zeros((2, classes)),
@@ -74,6 +75,8 @@ def empty_road(plan: Plan) -> State:
         splits=plan.splits.copy(),
         exit_shares=np.zeros((count, classes)),
         exits=_exits(plan),
+        routes=records.Route.zeros(routed),
+        ways=np.zeros((routed, outputs), bool),
         reasons=np.zeros((len(places), outputs), np.uint8),
         lanes=np.full(count, np.nan),
         meter_rates=np.full(count, records.UNLIMITED),
@@ -94,6 +97,10 @@ def _rules(plan: Plan) -> Records[Rules]:
     rules["sinks_from"] = len(layout.roads) + len(layout.origins)
     rules["remembers"] = plan.destinations.remembered
     rules["by_section"] = plan.destinations.by_section
+    rules["has_trips"], rules["end"] = (
+        bool(plan.trips),
+        (layout.of_kind(records.END) or layout.sinks)[0],
+    )
     rules["gated"] = lane.access == "gated"
     has_toll = any(spec.takes_payment for spec in plan.scenario.controllers)
     rules["reads_speeds"] = has_toll or lane.lane_choice == "logit"
@@ -178,7 +185,7 @@ def _exits(plan: Plan) -> Records[Exit]:
             fork = layout.node_before[ramp]
             # Its share at an off-ramp further on is that of the GP lanes there.
             gp = (i for i in layout.inputs[fork] if layout.links[i].kind == records.GP)
-            source = link if ramp in destinations.here[link] else next(gp)
+            source = link if plan.trips or ramp in destinations.here[link] else next(gp)
             exits[link, k] = ramp, source, fork, layout.outputs[fork].index(ramp)
     return exits
 

@@ -17,7 +17,9 @@ class NodeTables:
         self.movements = state.movements[moves]
         self.inlets = state.inlets[node["first_inlet"] : node["end_inlet"]]
         self.outputs = plan.layout.outputs[index]
-        self.commodities = plan.classes * (plan.labels if plan.destinations.by_section else 1)
+        self.commodities = plan.classes * (
+            plan.labels if plan.destinations.by_section or plan.trips else 1
+        )
         self.shape = len(self.inlets), len(self.outputs), len(self.commodities)
         sources = self.movements["source"]
         self.places = (

@@ -75,6 +75,8 @@ def starting_snapshot(plan: Plan, events: list[ScheduledEvent] | None = None) ->
     initial: Floats = mix * np.array(counts)[:, None]
     if initial.any():
         state.stocks[rows.CARS, state.plain] = initial * plan.pce
+        if writer.trips:
+            writer.trips.place(initial * plan.pce)
         draws = state.draws.view(np.recarray)
         relabel(draws, 0, state.nodes["end_draw"][-1], state.stocks[rows.CARS])
         cars = links[rows.TOTAL] = initial @ plan.pce

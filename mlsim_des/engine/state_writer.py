@@ -9,6 +9,7 @@ import numpy as np
 
 from mlsim_des.engine.kernels.between_steps import rewrite_draws, rewrite_movements
 from mlsim_des.engine.state import State
+from mlsim_des.engine.trip_writer import TripWriter
 from mlsim_des.model import records, rows
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.records import UNLIMITED, Floats
@@ -36,6 +37,7 @@ class StateWriter:
         state.links[rows.FRICTION], state.rules["has_friction"] = plan.friction, plan.friction.any()
         self._was_closed = False
         self._arrivals = state.plain[layout.origins]
+        self.trips = TripWriter(plan, plan.trips, state) if plan.trips else None
         self._cars_per_step = plan.pce * plan.grid.step_hours
         self._off_ramps = np.array(layout.off_ramps, np.int64)
         self._priorities = np.array([link.priority for link in layout.links], float)
@@ -48,7 +50,7 @@ class StateWriter:
         if "diagrams" in aspects:
             moves = self._set_diagrams(conditions)
         if "demand" in aspects:
-            self._arrival_row[self._arrivals] = conditions.demand() * self._cars_per_step
+            self._set_arrivals(conditions.tick, conditions.demand() * self._cars_per_step)
         if "exit_shares" in aspects:
             state.exit_shares[self._off_ramps] = conditions.class_exit_shares()
             moves |= not self.plan.destinations.remembered
@@ -67,6 +69,13 @@ class StateWriter:
         moves |= "splits" in aspects or "gates" in aspects or "eligibility" in aspects
         if moves or "exit_shares" in aspects or "diagrams" in aspects:
             self._write_splits(moves)
+
+    def _set_arrivals(self, tick: int, cars: Floats) -> None:
+        """By origin and class."""
+        if self.trips:
+            self._arrival_row[self.trips.arrivals] = self.trips.divide(tick, cars)
+        else:
+            self._arrival_row[self._arrivals] = cars
 
     def set_meter(self, ramp: int, rate: float, bypass: Collection[bool]) -> None:
         """Let an on-ramp release at most `rate` veh/h, and any of the classes that bypass it."""
@@ -172,9 +181,12 @@ class StateWriter:
     def _write_splits(self, with_movements: bool) -> None:
         state, self.rewritten = self.state, True
         if with_movements:
+            if self.trips:
+                self.trips.write_routes()
             state.stock_splits[rows.FROM_NEAR] = state.stock_splits[rows.FROM_FAR] = 0
             rewrite_movements(state.road)
             self.choice_work = state.choice_work()
             for link in self.plan.layout.entries:
                 self._set_restrictions(link)
-        self._write_draws()
+        if not self.trips:
+            self._write_draws()

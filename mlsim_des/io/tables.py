@@ -132,6 +132,8 @@ class Table:
         self._decimal = decimal
         self._header_row = grid.row_numbers[header] if isinstance(header, int) else None
         self._index: dict[str, int] = {}
+        self.above: list[str] = []
+        """The cells of any titles above the header."""
         if isinstance(header, int):
             self._take_header(header)
         else:
@@ -142,6 +144,7 @@ class Table:
     def _take_header(self, header: int) -> None:
         grid = self._grid
         names = [clean(cell) for cell in grid.cells(header)]
+        self.above = [clean(cell) for row in range(header) for cell in grid.cells(row)]
         grid.drop(header + 1)
         if len(grid.rows) > 1 and (units := _units_row(grid.cells(0))):
             grid.drop(1)

@@ -14,8 +14,9 @@ from typing import Any
 from mlsim_des.errors import ScenarioError, brief, plural, suggest
 from mlsim_des.io.numbers import EXACT
 from mlsim_des.io.raw_rows import HEAD, JOINT, Grid, clean, fold, matches
+from mlsim_des.io.text import read_bytes
 from mlsim_des.io.times import format_clock
-from mlsim_des.limits import TABLE_CELLS, TABLE_ROWS, WORKBOOK_BYTES
+from mlsim_des.limits import TABLE_BYTES, TABLE_CELLS, TABLE_ROWS, WORKBOOK_BYTES
 
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ref=.([A-Z]+)(\d+):[A-Z]+(\d+)")
 _HIDDEN = re.compile(rb"<(?:\w+:)?(?:row|col) [^<>]*hidden=.(?:1|true)[^<>]*>")
@@ -47,6 +48,20 @@ def workbook_grid(data: bytes, path: Path, sheet: str | None, expect: Collection
             "Open it in a spreadsheet and save it as xlsx or CSV.",
             where=str(path),
         ) from None
+
+
+def sheet_names(path: Path) -> list[str]:
+    """Those that can be seen. There are none if this is not a workbook that opens."""
+    if not zipfile.is_zipfile(path):
+        return []
+    try:
+        _check_size(data := read_bytes(path, TABLE_BYTES), path)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")
+            sheets = _open(data, values=True).worksheets
+    except Exception:  # reading it as a table will say what is wrong
+        return []
+    return [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
 
 
 def _check_size(data: bytes, path: Path) -> None:

@@ -23,6 +23,7 @@ from mlsim_des.model.records import (
     LOGIT,
     MANAGED,
     NEXT_EXIT,
+    NO_RAMP,
     OFF_RAMP,
     ON_RAMP,
     THROUGH,
@@ -30,7 +31,6 @@ from mlsim_des.model.records import (
     UNDRAWN,
     Codes,
     Connection,
-    Exit,
     Floats,
     Inlet,
     Node,
@@ -72,14 +72,16 @@ def write_movements(road: Road, inlet: Inlet, i: int) -> None:
     is_closed = (connection.kind <= MANAGED) & (links[rows.CAPACITY, link] == 0)
     for place in range(connection.first_place, connection.end_place):
         label, c = divmod(place - connection.first_place, rules.classes)
-        stock, ramp = road.places[place], -1
+        stock, ramp = road.places[place], NO_RAMP
         if stock < FIRST_STOCK:
             continue
-        if label >= NEXT_EXIT:
+        if rules.has_trips:  # its `ways` take the place of the labels' rules
+            label, ramp = UNDRAWN, road.routes[place].ramp
+        elif label >= NEXT_EXIT:
             ramp = road.exits[link, label - NEXT_EXIT].ramp
             if (label - NEXT_EXIT < connection.exits_here) & (links[rows.CAPACITY, ramp] == 0):
-                label, ramp = _plain_label(connection.kind, rules), -1  # it drives on
-        has_way = _set_ratios(road, reasons[place], inlet, c, label, ramp)
+                label, ramp = _plain_label(connection.kind, rules), NO_RAMP  # it drives on
+        has_way = _set_ratios(road, place, inlet, c, label, ramp)
         may_go = has_way and not (
             is_closed and not _may_merge_out(node, connection, links, road.access, c)
         )
@@ -105,7 +107,7 @@ def write_movements(road: Road, inlet: Inlet, i: int) -> None:
             move = movements[index]
             move.link = road.outlets[node.first_outlet + move.output].link
             onto = connections[move.link]
-            after = _label_after(onto, road.exits, move.link, label, ramp, rules)
+            after = _label_after(road, move.link, label, ramp)
             move.source = stock
             move.target = road.places[onto.first_place + after * rules.classes + c]
             move.to_plain = after == _plain_label(onto.kind, rules)
@@ -145,12 +147,12 @@ def _may_merge_out(
 
 
 @outer_kernel
-def _set_ratios(road: Road, reasons: Codes, inlet: Inlet, c: int, label: int, ramp: int) -> bool:
+def _set_ratios(road: Road, place: int, inlet: Inlet, c: int, label: int, ramp: int) -> bool:
     """Find one stock's split ratios, and return whether it has anywhere to go.
 
-    Reads what `write_movements` does. Writes `reasons`, and the ratios to the working array.
+    Reads what `write_movements` does. Writes the reasons, and the ratios to the working array.
     """
-    connection, rules = road.connections[inlet.link], road.rules[0]
+    connection, rules, reasons = road.connections[inlet.link], road.rules[0], road.reasons[place]
     node = road.nodes[connection.node]
     outlets = road.outlets[node.first_outlet : node.end_outlet]
     ratios, allowed = road.work[0, 0][: len(outlets)], road.work[1, 0]
@@ -163,11 +165,13 @@ def _set_ratios(road: Road, reasons: Codes, inlet: Inlet, c: int, label: int, ra
         reason = REST if isnan(given) else BY_SHARE if given == EXIT_SHARE else GIVEN
         if outlets[j].kind != OFF_RAMP:
             reason = (
-                _road_rule(
+                road_rule(
                     node, connection, outlets[j].kind, label, road.access[onto, c], given, rules
                 )
                 or reason
             )
+            if rules.has_trips and reason <= BY_TOLL and not road.ways[place, j]:
+                reason = BY_DESTINATION
             has_open_road |= isnan(given) and reason < BY_TOLL and not is_closed
         elif is_closed:
             reason = BY_CLOSURE
@@ -177,8 +181,8 @@ def _set_ratios(road: Road, reasons: Codes, inlet: Inlet, c: int, label: int, ra
             connection.kind == MANAGED and rules.gated and not road.connections[onto].direct
         ):
             reason = NO_EXIT
-        elif (label != UNDRAWN and not isnan(given)) or (
-            drawn and rules.by_section and not isnan(given)
+        elif rules.has_trips or (
+            not isnan(given) and (label != UNDRAWN or (drawn and rules.by_section))
         ):
             reason = BY_DESTINATION
         reasons[j], allowed[j] = reason, reason <= BY_TOLL
@@ -199,7 +203,7 @@ def _set_ratios(road: Road, reasons: Codes, inlet: Inlet, c: int, label: int, ra
 
 
 @kernel
-def _road_rule(
+def road_rule(
     node: Node,
     connection: Connection,
     onto: int,
@@ -258,16 +262,21 @@ def _divert(ratios: Floats, allowed: Floats, outlets: Records[Outlet], home: int
 
 
 @kernel
-def _label_after(
-    connection: Connection, exits: Records[Exit], link: int, label: int, ramp: int, rules: Rules
-) -> int:
+def _label_after(road: Road, link: int, label: int, ramp: int) -> int:
     """Reads the label that traffic has in the next link. Whoever misses an exit is drawn anew."""
-    if not connection.between_gates:
+    connection, rules = road.connections[link], road.rules[0]
+    if not (connection.between_gates or rules.has_trips):
         return _plain_label(connection.kind, rules)
-    for k in range(connection.exits_ahead):
-        if exits[link, k].ramp == ramp:
+    return THROUGH if label == THROUGH else label_for(road, link, ramp)
+
+
+@kernel
+def label_for(road: Road, link: int, ramp: int) -> int:
+    """Reads the label of the traffic on a link that is bound for a ramp, or else gives UNDRAWN."""
+    for k in range(road.connections[link].exits_ahead):
+        if road.exits[link, k].ramp == ramp:
             return NEXT_EXIT + int(k)
-    return THROUGH if label == THROUGH else UNDRAWN
+    return UNDRAWN
 
 
 @kernel

@@ -48,7 +48,9 @@ GP, MANAGED, ORIGIN, ON_RAMP, OFF_RAMP, END = range(6)
 
 # Labels. UNDRAWN traffic has yet to draw its exit, THROUGH traffic takes no off-ramp before the
 # next gate, and NEXT_EXIT + k is bound for the link's k-th off-ramp ahead (the paper's e_k+1).
+# With `trips`, every off-ramp downstream is ahead, and UNDRAWN traffic is bound for the road's end.
 UNDRAWN, THROUGH, NEXT_EXIT = range(3)
+NO_RAMP = -1
 
 BANNED, FREE, TOLLED = range(3)
 EQUALIZE, BALANCING, LOGIT = range(3)
@@ -169,6 +171,13 @@ class Exit(Record):
     source: Index  # the input whose split ratios give its share
     node: Index
     output: Index
+
+
+class Route(Record):
+    """With `trips`, where the traffic at one place is bound."""
+
+    ramp: Index  # its own exit, or the next if it misses that at this node; or NO_RAMP
+    arrives: bool  # it can reach its own exit
 
 
 class Node(Record):
@@ -366,8 +375,10 @@ class Rules(Record):
     classes: int
     roads: int  # links are ordered: roads, then origins, then sinks
     sinks_from: int
+    end: int  # the link at the road's end
     lane_choice: int
     remembers: bool  # exit_rule is exact
+    has_trips: bool  # traffic has its destination from the entry, and draws none
     gated: bool
     by_section: bool  # traffic leaves the lane at a gate to reach its off-ramp
     has_friction: bool

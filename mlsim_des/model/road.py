@@ -29,6 +29,7 @@ from mlsim_des.model.records import (
     Outlet,
     Pair,
     Records,
+    Route,
     Rules,
     Turn,
 )
@@ -117,6 +118,10 @@ class OfEvents:
     """By link and class."""
     exits: Records[Exit]
     """By link and off-ramp ahead."""
+    routes: Records[Route]
+    """By place. This and the next are empty without `trips`."""
+    ways: Flags
+    """By place and output: whether that leads to where the traffic is bound."""
     reasons: Codes
     """By place and output: the rule that set the split ratio."""
     lanes: Floats
@@ -146,6 +151,8 @@ class Recorded:
     crossings: Floats
     takings: Floats
     entry_lane: Floats
+    trips: Floats
+    due: Floats
 
 
 class Junction(NamedTuple):

@@ -39,6 +39,8 @@ _LONGEST_LINE = 10_000
 _ROUND_OFF = 1e-6
 LARGEST = 1e100
 """Products of numbers up to this are still finite."""
+_OPTIONAL = ("trips", "due")
+"""Arrays that a file holds only if its scenario needs them."""
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError,
     RuntimeError, OverflowError, OSError,
@@ -90,6 +92,8 @@ def write(
         file.writestr(zipfile.ZipInfo(_HEADER), text, zipfile.ZIP_DEFLATED)
         file.writestr(zipfile.ZipInfo(_CONTROLS), lines, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
+            if name in _OPTIONAL and not array.size:
+                continue
             raw = np.ascontiguousarray(array, "<f8").reshape(-1).view(np.uint8).data
             file.writestr(zipfile.ZipInfo(f"{name}.f8"), raw, zipfile.ZIP_DEFLATED, 1)
 
@@ -202,6 +206,8 @@ class Archive:
     def read_into(self, arrays: Mapping[str, Floats]) -> None:
         """Fill arrays whose shapes the caller has worked out from the scenario."""
         for name, array in arrays.items():
+            if name in _OPTIONAL and not array.size:
+                continue
             if self._file.getinfo(f"{name}.f8").file_size != 8 * array.size:
                 raise DamageError(f"the size of {name}.f8 does not fit its scenario")
             values = np.frombuffer(self._read(f"{name}.f8"), "<f8")

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlsim_des.errors import listing
 from mlsim_des.model.records import ORIGIN
+from mlsim_des.results.following import missed_exits
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
 from mlsim_des.scenario.controllers import Toll, ValueOfTime
@@ -121,9 +122,23 @@ def run_warnings(period: Period) -> list[str]:
             f"{what}, with {number(left)} vehicles in queues{outside}. "
             f"Their later delay is not counted. {mend}"
         )
+    found += _about_missed_exits(period)
     if overflow := period.once(entry_overflow):
         found.append(
             f"A queue reaches the entry from {overflow[0]}, and up to {number(overflow[1])} "
             f"vehicles wait there. {ENTRY_ADVICE}"
         )
     return found
+
+
+def _about_missed_exits(period: Period) -> list[str]:
+    layout, missed = period.plan.layout, period.sum(missed_exits(period.measures)).sum(axis=1)
+    worst = [place for place in np.argsort(-missed)[:5] if missed[place] >= 0.5]
+    counts = [f"{number(missed[n])} at '{layout.links[layout.sinks[n]].id}'" for n in worst]
+    if not counts:
+        return []
+    return [
+        f"Some vehicles could not take their exit: {', '.join(counts)}. It was closed, or no gate "
+        "or lane open to them led there. They took the next open off-ramp, and their way back is "
+        "not counted."
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from mlsim_des.model.records import Floats
 from mlsim_des.results.class_matching import Match, match_classes, people
+from mlsim_des.results.following import missed_exits
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.period import Period
 from mlsim_des.results.same_trips import (
@@ -64,23 +65,23 @@ def trips_elsewhere(base: Period, own: Period, fixed: Period | None = None) -> E
         return Elsewhere()
     pair = _Pair(base, own, asked)
     found = pair.elsewhere()
-    if held:
+    if held or (base.plan.trips and own.plan.trips):  # those were told where to go
         found = replace(found, redirected=0.0)
     if held and not lacks_arrivals(base.measures, asked.measures):
         found = replace(found, person_hours=0.0, person_delay_hours=0.0, hours_by_class={})
         if asked.measures is own.measures:
             return Elsewhere(minutes_shorter=found.minutes_shorter)
-    if found.person_hours < 0 and _hours_shut(own) > _hours_shut(base):
+    if found.person_hours < 0 and _detours(own) > _detours(base):
         # Those who drive on past a closed exit do not want the longer trip.
         return Elsewhere(redirected=found.redirected)
     return found
 
 
-def _hours_shut(period: Period) -> float:
+def _detours(period: Period) -> float:
+    """A measure of how much traffic finds its exit closed."""
     measures = period.measures
-    return float(
-        measures.spans @ measures.history.shut[:, period.plan.layout.off_ramps].sum(axis=1)
-    )
+    shut = measures.history.shut[:, period.plan.layout.off_ramps].sum(axis=1)
+    return float(measures.spans @ shut + missed_exits(measures).sum())
 
 
 def _is_settled(period: Period) -> bool:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlsim_des.model.records import END, OFF_RAMP, Floats
-from mlsim_des.results.following import Follower, Indices, Passage
+from mlsim_des.model.records import CRUMB, END, Floats
+from mlsim_des.results.following import Follower, Indices, Passage, missed_exits
 from mlsim_des.results.measures import Measures, all_classes, ratio
 from mlsim_des.results.period import Period
 from mlsim_des.results.time_space import regroup, thinned
@@ -20,34 +20,43 @@ class Journeys(NamedTuple):
 
     origin: Indices
     destination: Indices
-    vehicles: Floats
+    by_class: Floats
+    """The vehicles, with classes before departures. Classes whose trips are alike are one."""
     minutes: Floats
     """With the wait to enter. One that outlasts the run ends at its last speeds."""
     has_group: NDArray[np.bool_]
 
 
 class EntryToExit:
-    """The `journeys` of a run, for departures between `edges`."""
+    """The `journeys` of a run, for departures between `edges`, and all their `vehicles`."""
 
     def __init__(self, measures: Measures) -> None:
         self.measures, self._layout = measures, measures.plan.layout
-        layout = self._layout
-        sinks = set(layout.of_kind(OFF_RAMP, END))
+        layout, recording = self._layout, measures.recording
+        sinks, by_class = set(layout.sinks), _classes_differ(measures)
         most = max(1, MOST_ROWS // max(1, len(layout.origins) * len(sinks)))
-        self.edges = edges = thinned(measures.edges, most)
-        links, values = np.zeros(0, np.intp), np.zeros((0, 2, len(edges) - 1))
-        self.journeys = Journeys(links, links, values, values, np.zeros((0, 2), bool))
-        if not measures.recording.steps:
+        self.edges = edges = (
+            measures.edges if measures.plan.trips else thinned(measures.edges, most)
+        )
+        self._entered = recording.entered if by_class else all_classes(recording.entered)[..., None]
+        links, self.vehicles = np.zeros(0, np.intp), np.zeros((0, 2, len(edges) - 1))
+        none = np.zeros((0, 2, self._entered.shape[2], len(edges) - 1))
+        self.journeys = Journeys(links, links, none, self.vehicles, np.zeros((0, 2), bool))
+        if not recording.steps:
             return
-        self._entered = all_classes(measures.recording.entered)
-        self._arrivals = regroup(self._entered[:, layout.origins], measures.edges, edges).T
+        came = self._entered[:, layout.origins]
+        arrivals = regroup(came.reshape(len(came), -1), measures.edges, edges)
+        self._arrivals = arrivals.T.reshape(*came.shape[1:], -1)
         self._is_direct = np.array([link.direct for link in layout.links])
-        follower = Follower(measures, (edges[:-1] + edges[1:]) / 2, False, edges[:-1])
+        self._as_given = bool(measures.plan.trips) and not missed_exits(measures).any()
+        follower = Follower(measures, (edges[:-1] + edges[1:]) / 2, by_class, edges[:-1])
         found = [self._journeys(one) for one in follower.passages() if one.link in sinks]
         columns = [np.concatenate(column) for column in zip(self.journeys, *found, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         self.journeys = Journeys(*(column[order] for column in columns))
-        self._balance()
+        for c in range(0 if self._as_given else self._entered.shape[2]):
+            self._balance(c)
+        self.vehicles = self.journeys.by_class.sum(axis=2)
 
     def _journeys(self, passage: Passage) -> Journeys:
         """Those that end at one exit. They use the lane as the traffic did along the way."""
@@ -58,9 +67,13 @@ class EntryToExit:
         direct = (self._is_direct[origins] | self._is_direct[passage.link])[:, None]
         by_gp = ~direct & ((least == 0) | (least < most))
         by_lane = direct | (most > 0)
-        used = np.minimum(1, ratio(passage.traffic.lane_distance[:, 0], most, 0.0, least=0))
-        share = np.where(by_gp & by_lane, used, by_lane)
-        vehicles = arrivals * passage.traffic.share[:, 0]
+        used = np.minimum(1, ratio(passage.traffic.lane_distance, most[:, None], 0.0, least=0))
+        share = np.where((by_gp & by_lane)[:, None], used, by_lane[:, None])
+        vehicles = arrivals * passage.traffic.share
+        if self._as_given:
+            sink = self._layout.sinks.index(passage.link)
+            given = self.measures.recording.trips[:, passage.origins, sink].transpose(1, 2, 0)
+            vehicles = given if given.shape == vehicles.shape else given.sum(axis=1, keepdims=True)
         found = Journeys(
             origins,
             np.full_like(origins, passage.link),
@@ -68,20 +81,21 @@ class EntryToExit:
             (clocks - self.edges[:-1]) / 60,
             np.hstack([by_gp, by_lane]),
         )
-        are_made = arrivals.any(axis=1) & ~np.isnan(most[:, 0])
+        made = vehicles > CRUMB if self.measures.plan.trips else arrivals > 0
+        are_made = made.any(axis=(1, 2)) & ~np.isnan(most[:, 0])
         return Journeys._make(column[are_made] for column in found)
 
-    def _balance(self) -> None:
-        """Furness's method: trips add up to each entry's arrivals and to each exit's count."""
+    def _balance(self, c: int) -> None:
+        """Furness's method: a class's trips add up to the counts at each entry and exit."""
         trips = self.journeys
         if not len(trips.origin):
             return
         origins, exits = (np.unique(end, return_inverse=True) for end in trips[:2])
-        seed = trips.vehicles.sum(axis=1)
+        seed = trips.by_class[:, :, c].sum(axis=1)
         left = self.edges[-1] - self.edges[:-1] - 60 * trips.minutes[:, 0]
         finished = np.clip(left / np.diff(self.edges), 0, 1)
-        arrivals = regroup(self._entered[:, origins[0]], self.measures.edges, self.edges).T
-        counts, factors = self._entered[:, exits[0]].sum(axis=0), np.ones_like(seed)
+        arrivals = self._arrivals[origins[0] - self._layout.origins[0], c]
+        counts, factors = self._entered[:, exits[0], c].sum(axis=0), np.ones_like(seed)
         firsts = np.flatnonzero(np.diff(origins[1], prepend=-1))
         # Vehicles that were on the road at the start came from no entry, but are in the counts.
         rounds = 1 if self.measures.recording.initial.any() else 200
@@ -92,7 +106,7 @@ class EntryToExit:
             if np.abs(wanted - 1).max() < 1e-7 or done == rounds:
                 break
             factors *= np.clip(wanted, 0.5, 2)[exits[1], None]
-        trips.vehicles[...] *= factors[:, None]
+        trips.by_class[:, :, c] *= factors[:, None]
 
     def names(self, links: Indices) -> list[str]:
         """A corridor's last link is called `end`, unless a ramp is."""
@@ -118,9 +132,24 @@ class EntryToExit:
     def means(self, period: Period) -> dict[tuple[str, str, str], tuple[float, float]]:
         """Vehicles and their mean minutes, by origin, destination and lane group."""
         trips, counted = self.journeys, self.counted(period)
-        weights = trips.vehicles.sum(axis=1) * counted
+        weights = self.vehicles.sum(axis=1) * counted
         rows, groups = np.nonzero(trips.has_group & (weights.sum(axis=1) >= 0.5)[:, None])
-        vehicles = trips.vehicles[rows, groups] @ counted
+        vehicles = self.vehicles[rows, groups] @ counted
         minutes = (trips.minutes[rows, groups] * weights[rows]).sum(axis=1)
         means = zip(vehicles.tolist(), (minutes / weights[rows].sum(axis=1)).tolist(), strict=True)
         return dict(zip(zip(*self.keys(rows, groups).values(), strict=True), means, strict=True))
+
+
+def _classes_differ(measures: Measures) -> bool:
+    """Whether the classes' shares would not tell which of them make a trip."""
+    plan, layout, recording = measures.plan, measures.plan.layout, measures.recording
+    came = recording.trips if plan.trips else recording.entered[:, layout.origins]
+    if len(plan.classes) == 1 or not came.size:
+        return False
+    if np.abs(came - came.sum(axis=-1, keepdims=True) * plan.shares).max() > 1e-6:
+        return True
+    if plan.trips:
+        return bool(missed_exits(measures).any())
+    by_lane = plan.managed and plan.scenario.managed_lane.exit_from == "gp"
+    is_direct = any(layout.links[ramp].direct for ramp in layout.off_ramps)
+    return bool(plan.class_exits or by_lane or is_direct)

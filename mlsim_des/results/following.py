@@ -1,8 +1,8 @@
 """Follows each origin's departures down the road, through the flows and speeds of a run.
 
-A run does not record where a vehicle came from. So a group of departures takes each exit, and each
-lane group, in the share that all traffic did as it passed. The table of trips, the costs to which
-demand responds and the trips that an alternative takes off the road all come from this one walk.
+A group of departures takes each lane group in the share that all traffic did as it passed. So it
+does each exit, unless the scenario's `trips` say where it is bound. The table of trips, the costs
+to which demand responds and the trips that an alternative lacks all come from this one walk.
 """
 
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlsim_des.model.records import END, MANAGED, OFF_RAMP, ON_RAMP, Floats
+from mlsim_des.model.records import CRUMB, END, MANAGED, OFF_RAMP, ON_RAMP, Floats
 from mlsim_des.results.measures import Measures, all_classes, ratio
 from mlsim_des.results.segments import in_lane
 from mlsim_des.results.travel_time import Odometers, entering_group, entering_times
@@ -78,6 +78,9 @@ class Follower:
             self._entered = all_classes(self._entered)[..., None]
             self._left = measures.left[..., None]
         self._odometers = Odometers(measures, self._layout.roads)
+        self._bound = None
+        if measures.plan.trips:
+            self._bound = _Bound(measures, self.interval(self._departures), by_class)
 
     def passages(self) -> Iterator[Passage]:
         """Every origin, road link and exit, each after those that feed it."""
@@ -139,7 +142,7 @@ class Follower:
         """A node's inputs with rows for the same origins, less those that are spent."""
         first = min(one.origins.start for one in inputs)
         end = max(one.origins.stop for one in inputs)
-        while self._layout.is_corridor and first < end - 1:
+        while self._layout.is_corridor and not self._bound and first < end - 1:
             rows = [one.traffic.share[0] for one in inputs if one.origins.start == first]
             if not rows or np.sum(rows, axis=0).max() >= _NEGLIGIBLE:
                 break
@@ -152,9 +155,10 @@ class Follower:
         layout, outputs = self._layout, self._layout.outputs[node]
         onward = [link for link in outputs if layout.links[link].kind != OFF_RAMP] or outputs
         left = [one.traffic.share for one in inputs]
-        for ramp in (link for link in outputs if link not in onward):
+        ramps = [link for link in outputs if link not in onward]
+        for ramp in sorted(ramps, key=self._bound.turn if self._bound else None):
             if any(self._may_exit(one.link, ramp) for one in inputs):
-                parts = self._exiting(ramp, inputs, left)
+                parts = (self._due if self._bound else self._exiting)(ramp, inputs, left)
                 left = [share - part for share, part in zip(left, parts, strict=True)]
                 ways = [self._may_exit(one.link, ramp) for one in inputs]
                 yield self._gather(ramp, inputs, parts, ways)
@@ -185,6 +189,25 @@ class Follower:
         ]
         taken = np.minimum(1, ratio(wanted, np.sum(able, axis=0), 0.0, least=0))
         return [share * taken for share in able]
+
+    def _due(self, ramp: int, inputs: list[Passage], left: list[Floats]) -> list[Floats]:
+        """As `_exiting`, where it is known who is bound for the ramp."""
+        assert self._bound
+        origins, ways = inputs[0].origins, [self._may_exit(one.link, ramp) for one in inputs]
+        able = np.sum([share * is_way for share, is_way in zip(left, ways, strict=True)], axis=0)
+        leaving = due = self._bound.due(ramp, origins)
+        if (served := self._bound.served(ramp)) is not None:
+            clock = np.max(
+                [one.traffic.clock for one, way in zip(inputs, ways, strict=True) if way], 0
+            )
+            leaving = due * self.at(served, clock) * (able > 0)
+        self._bound.pass_on(ramp, origins, due - leaving)
+        # More of them than of other traffic have left the lane in time.
+        taken = np.minimum(1, ratio(leaving, able, 0.0, least=0))
+        rest = np.minimum(1, ratio(leaving - taken * able, np.sum(left, axis=0) - able, 0.0))
+        return [
+            share * (taken if is_way else rest) for share, is_way in zip(left, ways, strict=True)
+        ]
 
     def _passing(self, ramp: int) -> list[int]:
         """The inputs of whose traffic an off-ramp takes its share.
@@ -217,9 +240,9 @@ class Follower:
         return turns
 
     def _may_exit(self, link: int, ramp: int) -> bool:
-        """Traffic that joins at a node does not leave there."""
+        """Traffic that joins at a node does not leave there, unless its trips say so."""
         layout = self._layout
-        if link >= len(layout.roads):
+        if link >= len(layout.roads) and not self._bound:
             return False
         place = layout.outputs[layout.node_before[ramp]].index(ramp)
         return bool((self._measures.plan.splits[link, place] != 0).any())
@@ -274,6 +297,60 @@ class Follower:
                 *(np.where(takes, *pair) for pair in zip(one.drivers, found, strict=True))
             )
         return found
+
+
+class _Bound:
+    """Where the departures of a run with `trips` are bound, and which of them have missed that."""
+
+    def __init__(self, measures: Measures, intervals: Indices, by_class: bool) -> None:
+        self._measures, self._layout, self._intervals = measures, measures.plan.layout, intervals
+        recording = measures.recording
+        counts = recording.trips, recording.due, missed_exits(measures)
+        trips, self._due, self._missed = (
+            one if by_class else all_classes(one)[..., None] for one in counts
+        )
+        self._shares = ratio(trips, trips.sum(axis=2, keepdims=True), 0.0, least=0)
+        self._driving_on = np.zeros((len(intervals), trips.shape[3], intervals.shape[1]))
+
+    def turn(self, ramp: int) -> tuple[bool, bool]:
+        """Of ramps at one place, those that are missed come before those that take over."""
+        return not self._layout.links[ramp].direct, self.served(ramp) is None
+
+    def due(self, ramp: int, origins: slice) -> Floats:
+        """The share of each group that wants to leave here, by origin, class and departure."""
+        rows = np.arange(origins.start, origins.stop)[:, None]
+        shares = self._shares[self._intervals[origins], rows, self._layout.sinks.index(ramp)]
+        due = shares.transpose(0, 2, 1)
+        return due if self._layout.links[ramp].direct else due + self._driving_on[origins]
+
+    def served(self, ramp: int) -> Floats | None:
+        """The share of those who can reach a ramp that leave by it, by interval and class.
+
+        It is None if no one missed the ramp.
+        """
+        place, history = self._layout.sinks.index(ramp), self._measures.history
+        due, missed = self._due[:, place], self._missed[:, place]
+        if not missed.any():
+            return None
+        has_gate_events = any("gates" in placed.event.rewrites for placed in history.events)
+        if self._layout.links[ramp].direct or has_gate_events or history.shut[:, ramp].any():
+            return 1 - ratio(missed, due, history.shut[:, [ramp]])
+        return np.ones_like(due)
+
+    def pass_on(self, ramp: int, origins: slice, missed: Floats) -> None:
+        """They take the next off-ramp that is not a direct one."""
+        if not self._layout.links[ramp].direct:
+            self._driving_on[origins] = 0
+        self._driving_on[origins] += missed
+
+
+def missed_exits(measures: Measures) -> Floats:
+    """By interval, `Layout.sinks` and class: the vehicles that had to drive on past their exit."""
+    recording = measures.recording
+    if not measures.plan.trips:
+        return recording.due
+    missed = recording.due - recording.entered[:, measures.plan.layout.sinks]
+    return np.where(missed > CRUMB * (1 + recording.due), missed, 0.0)
 
 
 def _for_origins(passage: Passage, origins: slice) -> Passage:

@@ -28,6 +28,11 @@ class Recording:
     entry_lane: Floats
     """By interval and `Layout.entries`; then, of the managed lane's own queue there, the vehicles
     waiting at the interval's end and those that left it. The rest of the origin's are the GP's."""
+    trips: Floats
+    """By interval, origin, `Layout.sinks` and class: the arrivals bound there. This and the
+    next are empty unless the scenario has `trips`."""
+    due: Floats
+    """By interval, sink and class: those who came to the off-ramp that they were bound for."""
     initial: Floats
     """By link and class: the vehicles at the start, and after the last step."""
     final: Floats
@@ -63,6 +68,7 @@ class Recording:
 
 def empty_recording(plan: Plan, initial: Floats) -> Recording:
     rows, (links, classes) = plan.grid.intervals, initial.shape
+    sinks = len(plan.layout.sinks) if plan.trips else 0
     return Recording(
         sums=np.zeros((rows, 3, links, classes)),
         stored=np.zeros((rows, links)),
@@ -70,6 +76,8 @@ def empty_recording(plan: Plan, initial: Floats) -> Recording:
         lost=np.zeros((rows, links)),
         takings=np.zeros((rows, len(plan.controllers), 2)),
         entry_lane=np.zeros((rows, len(plan.layout.entries), 2)),
+        trips=np.zeros((rows, len(plan.layout.origins), sinks, classes)),
+        due=np.zeros((rows, sinks, classes)),
         initial=initial,
         final=initial.copy(),
     )

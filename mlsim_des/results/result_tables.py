@@ -70,9 +70,12 @@ def trips_table(measures: Measures) -> pd.DataFrame:
     """`minutes` is NaN for a trip that the run does not see finish."""
     trips = measures.once(EntryToExit)
     rows = np.nonzero(trips.journeys.has_group)
-    vehicles, minutes = trips.journeys.vehicles[rows].T, trips.journeys.minutes[rows].T
+    vehicles, minutes = trips.vehicles[rows].T, trips.journeys.minutes[rows].T
     finishes = trips.edges[:-1, None] + 60 * minutes <= trips.edges[-1] + 1e-6
     values = {"vehicles": vehicles, "minutes": np.where(finishes, minutes, np.nan)}
+    if (by_class := trips.journeys.by_class[rows]).shape[1] > 1:
+        for c, name in enumerate(measures.plan.classes):
+            values[f"vehicles_{name}"] = by_class[:, c].T
     return _long(interval_times(measures, trips.edges), trips.keys(*rows), values)
 
 

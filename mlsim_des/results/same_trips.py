@@ -3,6 +3,7 @@
 import numpy as np
 
 from mlsim_des.model.records import END, OFF_RAMP, Floats
+from mlsim_des.results.following import missed_exits
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.stretches import places_on
 from mlsim_des.scenario.network.plan import Plan
@@ -63,6 +64,10 @@ def _same_ramps(base: Plan, own: Plan) -> bool:
 def _fixed_shares(run: Measures) -> object | None:
     """What sets the destinations, or None if queues, the clock or the lane policy have a say."""
     plan, layout, lane = run.plan, run.plan.layout, run.plan.scenario.managed_lane
+    if plan.trips:
+        is_by_class = any(key not in layout.index for key in plan.scenario.trips)
+        trips = plan.scenario.trips, plan.scenario.classes if is_by_class else None
+        return None if missed_exits(run).any() else trips
     steering = {"exit_shares", "splits"} | ({"gates"} if layout.off_ramps else set())
     if any(steering.intersection(placed.event.rewrites) for placed in run.history.events):
         return None

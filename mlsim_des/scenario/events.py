@@ -12,7 +12,12 @@ from mlsim_des.model.records import MANAGED, ON_RAMP
 from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.layout import check_diagram
 from mlsim_des.scenario.network.plan import Plan, at_key
-from mlsim_des.scenario.network.splits import follow_exit_share, given_ratios
+from mlsim_des.scenario.network.splits import (
+    KEEPS_ITS_EXIT,
+    follow_exit_share,
+    given_ratios,
+    sends_off,
+)
 from mlsim_des.scenario.network.time_grid import check_step
 from mlsim_des.scenario.schema.event_base import Aspect, Event, Target
 from mlsim_des.scenario.schema.fields import (
@@ -170,6 +175,8 @@ class ExitShare(Event):
     rewrites: ClassVar[Aspects] = ("exit_shares", "splits")
 
     def locate(self, plan: Plan, others: list[Event]) -> Target:
+        if plan.trips:
+            raise ScenarioError(KEEPS_ITS_EXIT)
         with at_key("off_ramp"):
             return Target(
                 [plan.layout.named_link(self.off_ramp, plan.layout.off_ramps, "off-ramp")]
@@ -343,7 +350,9 @@ class Splits(Event):
             link = layout.inputs[node][layout.port(self.input, layout.inputs[node], "input")]
         with at_key("class"):
             plan.class_mask(self.vehicle_class)
-        given_ratios(layout, plan.scenario.managed_lane, link, self.ratios)
+        ratios = given_ratios(layout, plan.scenario.managed_lane, link, self.ratios)
+        if plan.trips and sends_off(layout, link, ratios):
+            raise ScenarioError(KEEPS_ITS_EXIT, ("ratios",))
         return Target([link], node)
 
     def apply(self, now: Conditions, target: Target) -> None:

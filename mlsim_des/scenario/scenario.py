@@ -34,6 +34,8 @@ class Scenario(Description):
         network: Links and nodes, in place of a corridor.
         demand: Veh/h by origin, each a number or a profile; or the path of their table.
         exits: Shares by off-ramp, each a number or a profile; or the path of their table.
+        trips: In place of those two: veh/h by origin and then by destination; or the path of their
+            table, a table for each period, or the table itself.
         events: Incidents and other changes.
         controllers: Tolls and ramp meters.
         uncertainty: What varies from day to day in an ensemble.
@@ -44,7 +46,7 @@ class Scenario(Description):
     if not TYPE_CHECKING:
 
         def __init__(self, /, **values: Any) -> None:
-            """`corridor`, `demand` and `exits` may be paths of tables, as in a file."""
+            """`corridor`, `demand`, `exits` and `trips` may be paths of tables, as in a file."""
             super().__init__(**inline_tables(values))
 
     def model_post_init(self, context: Any, /) -> None:

@@ -5,8 +5,9 @@ from mlsim_des.model.access import write_movements
 from mlsim_des.model.compiling import Entry, kernel
 from mlsim_des.model.exits import write_draws
 from mlsim_des.model.movements import list_choices, list_turns, set_task
-from mlsim_des.model.records import MANAGED, OPEN_PAIR
+from mlsim_des.model.records import MANAGED, NEXT_EXIT, OPEN_PAIR, THROUGH
 from mlsim_des.model.road import Recorded, Road
+from mlsim_des.model.routes import write_routes
 from mlsim_des.model.tolls import credit
 
 
@@ -34,6 +35,12 @@ def rewrite_movements(road: Road) -> None:
 
 
 @Entry
+def rewrite_routes(road: Road) -> None:
+    """Reads and writes as `write_routes`."""
+    write_routes(road)
+
+
+@Entry
 def rewrite_draws(road: Road) -> None:
     """Reads and writes as `write_draws`."""
     write_draws(road)
@@ -44,6 +51,8 @@ def record_interval(road: Road, recorded: Recorded, row: int) -> None:
     """Reads the sums over an interval; writes them to a row of the recording, and starts anew."""
     entries = 0
     for link in range(len(road.connections)):
+        if road.rules[0].has_trips and link < road.rules[0].sinks_from:
+            _record_destinations(road, recorded, row, link)
         _record_link(road, recorded, row, link)
         if road.connections[link].is_entry:
             inlet, lane = (
@@ -63,6 +72,25 @@ def record_interval(road: Road, recorded: Recorded, row: int) -> None:
     for toll in range(recorded.takings.shape[1]):
         for k in range(2):
             recorded.takings[row, toll, k], road.takings[toll, k] = road.takings[toll, k], 0.0
+
+
+@kernel
+def _record_destinations(road: Road, recorded: Recorded, row: int, link: int) -> None:
+    """Reads a link's sums by stock; writes where arrivals are bound, and who came to their exit."""
+    connection, rules, stocks = road.connections[link], road.rules[0], road.stocks
+    is_origin = link >= rules.roads
+    labels = NEXT_EXIT + (connection.exits_ahead if is_origin else connection.exits_here)
+    for k in range(min(labels * rules.classes, connection.end_place - connection.first_place)):
+        label, c = divmod(k, rules.classes)
+        if label == THROUGH:
+            continue
+        stock, pce = road.places[connection.first_place + k], road.classes[rows.PCE, c]
+        sink = road.exits[link, label - NEXT_EXIT].ramp if label >= NEXT_EXIT else rules.end
+        sink -= rules.sinks_from
+        if is_origin:
+            recorded.trips[row, link - rules.roads, sink, c] += stocks[rows.ENTERED, stock] / pce
+        if NEXT_EXIT <= label < NEXT_EXIT + connection.exits_here:
+            recorded.due[row, sink, c] += stocks[rows.LEFT, stock] / pce
 
 
 @kernel

@@ -7,7 +7,7 @@ stocks one by one.
 from mlsim_des.model import friction, link_model, rows
 from mlsim_des.model.compiling import kernel, outer_kernel, vector_kernel
 from mlsim_des.model.exits import relabel
-from mlsim_des.model.records import FIRST_STOCK, UNLIMITED, Floats, LinkSpan, Rules
+from mlsim_des.model.records import FIRST_STOCK, UNLIMITED, Floats, Indices, LinkSpan, Rules
 from mlsim_des.model.road import Road
 
 
@@ -23,8 +23,7 @@ def send_demand_and_supply(road: Road, span: LinkSpan) -> None:
         _apply_friction(links, span)
     is_metered = _add_arrivals(road, span)
     _send_plain(links, stocks, flows, span)
-    for stock in range(span.first_extra, span.end_extra):
-        _send(stocks, flows, stock, links[rows.SHARE, road.stock_links[stock]])
+    _send_extra(links, stocks, flows, road.stock_links, span)
     if is_metered:
         _apply_meters(road, span)
 
@@ -34,9 +33,8 @@ def apply_flows(road: Road, span: LinkSpan) -> None:
     """Reads the flows; writes the stocks, and the totals, speeds and flags that follow."""
     links, stocks, flows = road.links, road.stocks, road.flows
     _move_plain(links, stocks, flows, span)
-    for stock in range(span.first_extra, span.end_extra):
-        is_queue = stock >= span.origin_extra
-        _move(links, stocks, flows, road.stock_links[stock], stock, is_queue, False)
+    _move_extra(stocks, flows, span)
+    _sum_extra(road, span)
     _follow_traffic(links, span, road.rules[0])
 
 
@@ -154,6 +152,15 @@ def _send_plain(links: Floats, stocks: Floats, flows: Floats, span: LinkSpan) ->
             _send(stocks, flows, plain + link, links[rows.SHARE, link])
 
 
+@vector_kernel
+def _send_extra(
+    links: Floats, stocks: Floats, flows: Floats, owners: Indices, span: LinkSpan
+) -> None:
+    """Reads each link's share; writes its extra stocks' demands."""
+    for stock in range(span.first_extra, span.end_extra):
+        _send(stocks, flows, stock, links[rows.SHARE, owners[stock]])
+
+
 @kernel
 def _send(stocks: Floats, flows: Floats, stock: int, share: float) -> None:
     """Reads a stock's cars; writes its demand, which is its outflow unless a node cuts it."""
@@ -189,29 +196,46 @@ def _apply_meters(road: Road, span: LinkSpan) -> None:
 
 @vector_kernel
 def _move_plain(links: Floats, stocks: Floats, flows: Floats, span: LinkSpan) -> None:
-    """Reads the plain stocks' flows; writes their cars, and what the sinks have taken."""
+    """Reads the plain stocks' flows; writes their cars, their links' sums and the sinks'."""
     first, origins, sinks, end = span.first, span.origins, span.sinks, span.end
     for c in range(span.classes):
         plain = plain_stocks(span, c)
         for link in range(first, sinks):
-            _move(links, stocks, flows, link, plain + link, link >= origins, c == 0)
+            cars, outflow = _move(stocks, flows, plain + link, link >= origins)
+            total, left = links[rows.TOTAL, link], links[rows.FLOW_OUT, link]
+            links[rows.TOTAL, link] = cars if c == 0 else total + cars
+            links[rows.FLOW_OUT, link] = outflow if c == 0 else left + outflow
         for stock in range(plain + sinks, plain + end):
             inflow = flows[rows.INFLOW, stock]
             stocks[rows.ENTERED, stock] += inflow
             stocks[rows.LEFT, stock] += inflow
 
 
+@vector_kernel
+def _move_extra(stocks: Floats, flows: Floats, span: LinkSpan) -> None:
+    """Reads the extra stocks' flows; writes their cars."""
+    queues = span.origin_extra
+    for stock in range(span.first_extra, span.end_extra):
+        _move(stocks, flows, stock, stock >= queues)
+
+
+@outer_kernel
+def _sum_extra(road: Road, span: LinkSpan) -> None:
+    """Reads the extra stocks' cars and outflows; writes them onto their links' sums."""
+    links, first = road.links, span.first_extra
+    while first < span.end_extra:
+        link = road.stock_links[first]
+        total, left = links[rows.TOTAL, link], links[rows.FLOW_OUT, link]
+        for stock in range(first, road.connections[link].end_extra):
+            total += road.stocks[rows.CARS, stock]
+            left += road.flows[rows.OUTFLOW, stock]
+        links[rows.TOTAL, link], links[rows.FLOW_OUT, link] = total, left
+        first = road.connections[link].end_extra
+
+
 @kernel
-def _move(
-    links: Floats,
-    stocks: Floats,
-    flows: Floats,
-    link: int,
-    stock: int,
-    is_queue: bool,
-    is_first: bool,
-) -> None:
-    """Reads a stock's flows; writes its cars, and adds them to its sums and to its link's."""
+def _move(stocks: Floats, flows: Floats, stock: int, is_queue: bool) -> tuple[float, float]:
+    """Reads a stock's flows; writes its cars and its sums. Returns its cars and its outflow."""
     before = stocks[rows.CARS, stock]
     inflow, outflow = flows[rows.INFLOW, stock], flows[rows.OUTFLOW, stock]
     stocks[rows.CARS, stock] = after = link_model.conserved(before, inflow, outflow)
@@ -219,9 +243,7 @@ def _move(
     stocks[rows.HELD, stock] += after if is_queue else before
     stocks[rows.LEFT, stock] += outflow
     stocks[rows.ENTERED, stock] += inflow
-    total, left = links[rows.TOTAL, link], links[rows.FLOW_OUT, link]
-    links[rows.TOTAL, link] = after if is_first else total + after
-    links[rows.FLOW_OUT, link] = outflow if is_first else left + outflow
+    return after, outflow
 
 
 @vector_kernel

@@ -90,6 +90,8 @@ def _description(results: Results) -> dict[str, object]:
         found |= {f"{prefix}.{p.id}.{key}": value for p in parts for key, value in p if key != "id"}
     for prefix, profiles in (("demand", scenario.demand), ("exits", scenario.exits)):
         found |= {f"{prefix}.{name}": profile for name, profile in profiles.items()}
+    for origin, pairs in scenario.trips.items():
+        found |= {f"trips.{origin}.{name}": profile for name, profile in pairs.items()}
     return found | {"events": _event_lines(results)}
 
 
@@ -198,6 +200,9 @@ def _ramps(measures: Measures) -> list[Block]:
     for n, ramp in enumerate(layout.off_ramps):
         shares = plan.exits.rows[:, n]
         asked[ramp] = f"{_range(100 * shares)}%" if np.any(shares) else "–"
+        if plan.trips:
+            flows = plan.trips.flows.rows[:, :, layout.sinks.index(ramp)].sum(axis=(1, 2))
+            asked[ramp] = f"{_range(flows)} veh/h"
     counts, rows = measures.recording.entered.sum(axis=(0, 2)), []
     for index in sorted(asked, key=lambda link: layout.links[link].position):
         link = layout.links[index]

@@ -18,7 +18,7 @@ _DIGITS = r"\d{1,100}(?:_\d{3}){0,9}"
 _INTEGER = re.compile(rf"[-+]?{_DIGITS}", re.ASCII)
 _FLOAT = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
-_KEYED_BY_NAME = frozenset({"demand", "exits", "ratios", "priorities"})
+_KEYED_BY_NAME = frozenset({"demand", "exits", "trips", "ratios", "priorities"})
 _TABLE_TEXTS = frozenset({"sheet", "ignore"})
 
 

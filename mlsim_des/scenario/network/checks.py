@@ -10,6 +10,7 @@ from mlsim_des import limits
 from mlsim_des.errors import ScenarioError
 from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan, at_key, controller_names
+from mlsim_des.scenario.network.splits import KEEPS_ITS_EXIT, sends_off
 from mlsim_des.scenario.network.timeline import place_events
 from mlsim_des.scenario.schema.costs import check_costs
 from mlsim_des.scenario.schema.description import Description
@@ -36,6 +37,8 @@ def check_scenario(scenario: Description) -> Plan:
         if name in names[:row]:
             problem = f"another controller is already called '{name}'. Give each its own 'name'."
             raise ScenarioError(problem, ("controllers", row, "name"))
+    if scenario.trips:
+        _check_trips_alone(scenario, plan)
     place_events(plan)
     _check_initial_densities(plan)
     _check_repeated_rows(scenario)
@@ -49,6 +52,19 @@ def check_scenario(scenario: Description) -> Plan:
         with at_key("uncertainty"):
             scenario.uncertainty.check_against(plan.layout)
     return plan
+
+
+def _check_trips_alone(scenario: Description, plan: Plan) -> None:
+    """Nothing else may say where traffic comes from or goes."""
+    for key in ("demand", "exits"):
+        if getattr(scenario, key):
+            raise ScenarioError(f"'trips' takes the place of '{key}'. Keep one of them.", (key,))
+    if scenario.managed_lane.exit_rule != "exact":
+        problem = "with 'trips' no exit is drawn, so this rule cannot act. Remove it."
+        raise ScenarioError(problem, ("managed_lane", "exit_rule"))
+    for link, node in plan.layout.node_after.items():
+        if scenario.network and sends_off(plan.layout, link, plan.splits[link]):
+            raise ScenarioError(KEEPS_ITS_EXIT, ("network", "nodes", node, "splits"))
 
 
 def _check_controllers(plan: Plan) -> None:
@@ -77,6 +93,7 @@ def _check_controllers(plan: Plan) -> None:
 def _check_direct_ramps(plan: Plan) -> None:
     """No class is sent up a ramp into a lane that it may neither use nor pay for."""
     layout, ticks = plan.layout, plan.demand.ticks
+    section = "trips" if plan.trips else "demand"
     for origin, link in enumerate(layout.origins):
         if not layout.links[link].direct:
             continue
@@ -96,7 +113,7 @@ def _check_direct_ramps(plan: Plan) -> None:
                 raise ScenarioError(
                     f"'{ramp}' leads straight into the managed lane, which {name} may not use. "
                     f"{mend}, or make {name} eligible.",
-                    ("demand", own if own in plan.scenario.demand else ramp),
+                    (section, own if own in getattr(plan.scenario, section) else ramp),
                 )
 
 

@@ -2,19 +2,21 @@
 
 Traffic draws its exit on entering the last link before the ramp. Under gated access it has to
 leave the lane at the last gate before the ramp, so it draws that whole *section's* exits on
-entering the last link before the gate (section 3.3.1).
+entering the last link before the gate (section 3.3.1). With `trips` it draws nothing, and is
+bound for one of all the exits downstream from the moment that it arrives.
 """
 
 from mlsim_des import limits
-from mlsim_des.model.records import GP, MANAGED, NEXT_EXIT, OFF_RAMP, THROUGH
+from mlsim_des.model.records import END, GP, MANAGED, NEXT_EXIT, OFF_RAMP, ON_RAMP, THROUGH
 from mlsim_des.scenario.network.layout import Layout
+from mlsim_des.scenario.network.splits import takes_exit
 from mlsim_des.scenario.schema.description import ManagedLane
 
 
 class Destinations:
     """For each link, the off-ramps that its labels count, nearest first."""
 
-    def __init__(self, layout: Layout, lane: ManagedLane) -> None:
+    def __init__(self, layout: Layout, lane: ManagedLane, has_trips: bool = False) -> None:
         self._layout, self._gated = layout, lane.access == "gated"
         self.remembered = lane.exit_rule == "exact"
         self.by_section = self._gated and lane.exit_from != "gp"
@@ -28,8 +30,34 @@ class Destinations:
         self._sectioned: set[int] = set()
         if self.by_section:
             self._find_sections()
+        self.beyond: dict[int, list[int]] = {}
+        """With `trips`: the sinks that each link leads to, the road's end included."""
+        if has_trips:
+            self._look_to_the_end(lane)
         self.labels = [self._labels(link) for link in range(len(layout.links))]
         """How many each link holds."""
+
+    def _look_to_the_end(self, lane: ManagedLane) -> None:
+        """A road's only end needs no label: the plain one stands for it."""
+        layout, ends = self._layout, self._layout.of_kind(END)
+        limits.MOVEMENTS.check(len(layout.links) * len(layout.sinks), ("trips",))
+        self.remembered, self.by_section, self._sectioned = True, False, set()
+        further: dict[int, list[int]] = {}
+        for node in reversed(range(len(layout.nodes))):
+            roads = [link for link in layout.outputs[node] if link in layout.node_after]
+            if layout.is_corridor:
+                further[node] = self.beyond[roads[0]] if roads else []
+            else:
+                found = (link for road in roads for link in layout.links_beyond(road))
+                further[node] = [link for link in dict.fromkeys(found) if link >= layout.sinks[0]]
+            own = [link for link in layout.outputs[node] if link not in roads]
+            for link in layout.inputs[node]:
+                ramps = [ramp for ramp in own if ramp not in ends]
+                if layout.links[link].kind == ON_RAMP and len(layout.outputs[node]) > 1:
+                    ramps = [ramp for ramp in ramps if takes_exit(layout, lane, link, ramp)]
+                sinks = [*ramps, *(end for end in own if end in ends), *further[node]]
+                self.here[link], self.beyond[link] = ramps, list(dict.fromkeys(sinks))
+                self.ahead[link] = [sink for sink in self.beyond[link] if [sink] != ends]
 
     def _ramps_at_end(self, link: int) -> list[int]:
         layout, in_lane = self._layout, self._layout.links[link].kind == MANAGED

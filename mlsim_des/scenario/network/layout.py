@@ -89,6 +89,7 @@ class Layout:
         self.roads = self.of_kind(GP, MANAGED)
         self.origins = self.of_kind(ORIGIN, ON_RAMP)
         self.off_ramps = self.of_kind(OFF_RAMP)
+        self.sinks = self.of_kind(OFF_RAMP, END)
         self.most_inputs = max(map(len, self.inputs))
         self.most_outputs = max(map(len, self.outputs))
 
@@ -162,6 +163,19 @@ class Layout:
         return next(
             (out for kind in kinds for out in outputs if self.links[out].kind == kind), None
         )
+
+    def links_beyond(self, link: int) -> list[int]:
+        """All that are downstream of a link, nearest first."""
+        found = [link]
+        seen = {link}
+        for upstream in found:
+            if upstream in self.node_after:
+                outputs = [
+                    out for out in self.outputs[self.node_after[upstream]] if out not in seen
+                ]
+                found += outputs
+                seen.update(outputs)
+        return found[1:]
 
     def own_lane(self, link: int) -> int | None:
         """The output that continues a road link's lane."""

@@ -38,6 +38,12 @@ def _unused_ramps(plan: Plan) -> Iterator[str]:
     def is_given(name: str, profiles: Collection[str]) -> bool:
         return any(key in profiles for key in (name, *(f"{name}.{c}" for c in plan.classes)))
 
+    if plan.trips:
+        flows = plan.trips.flows.rows.sum(axis=(0, 3))
+        idle = [link for link, row in zip(layout.origins, flows, strict=True) if not row.any()]
+        idle += [link for link in layout.off_ramps if not flows[:, layout.sinks.index(link)].any()]
+        yield from (f"No trips use '{name}' within the run." for name in layout.names(idle))
+        return
     for name in layout.names(layout.origins):
         if not is_given(name, scenario.demand):
             yield f"'{name}' has no demand, so nothing enters there."

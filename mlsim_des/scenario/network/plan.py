@@ -21,6 +21,7 @@ from mlsim_des.scenario.network.layout import Layout, LinkLayout, check_diagram
 from mlsim_des.scenario.network.links_and_nodes import lay_out_network
 from mlsim_des.scenario.network.splits import default_splits, given_ratios
 from mlsim_des.scenario.network.time_grid import make_grid
+from mlsim_des.scenario.network.trips import Trips, trip_schedules
 from mlsim_des.scenario.schema.controller_base import ControllerSpec
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.units import UNITS
@@ -53,7 +54,7 @@ class Plan:
             check_diagram(road.diagram, _jam_density_path(scenario, road))
         self.grid = make_grid(scenario, layout, self._event_speeds())
 
-        self.destinations = Destinations(layout, lane)
+        self.destinations = Destinations(layout, lane, bool(scenario.trips))
         self.labels = max(self.destinations.labels)
         self._check_size()
 
@@ -67,6 +68,12 @@ class Plan:
             self.restricted = self.grid.daily_spans(lane.hours)
         self.demand = profiles.demand_schedule(scenario, layout, self.grid, self.shares)
         self.exits, self.class_exits = profiles.exit_schedules(scenario, layout, self.grid)
+        self.trips: Trips | None = None
+        if scenario.trips:
+            self.trips = trip_schedules(scenario, layout, self.grid, self.shares, self.destinations)
+            self.demand = profiles.Schedule(
+                self.trips.flows.ticks, self.trips.flows.rows.sum(axis=2)
+            )
         self.inertia = self._inertia()
         self.splits = self._splits()
 
@@ -196,6 +203,8 @@ class Plan:
         limits.MOVEMENTS.check(len(layout.links) * per_link, (road,))
         # The delay of each link is not counted, so that every scenario of format 1 still fits.
         per_interval = len(layout.links) * (3 * classes + 1) + 4 * len(layout.nodes)
+        if self.scenario.trips:
+            per_interval += len(layout.origins) * len(layout.sinks) * classes
         limits.RECORDED_VALUES.check(self.grid.intervals * per_interval, ("report_every",))
 
     def _splits(self) -> Floats:

@@ -58,9 +58,9 @@ def demand_schedule(
     limits.PROFILE_VALUES.check(len(ticks) * len(origins) * len(classes), ("demand",))
     rows = np.zeros((len(ticks), len(origins), len(classes)))
     for key in sorted(profiles, key=lambda key: key not in origins):
-        flows = _sample(profiles[key], ticks, grid)
+        flows = sample(profiles[key], ticks, grid)
         if key not in origins:
-            origin, c = _place_and_class(key, origins, classes, "origin or on-ramp", "demand")
+            origin, c = place_and_class(key, origins, classes, "origin or on-ramp", "demand")
             rows[:, origin, c] = flows
         elif shares.any():
             rows[:, origins[key]] = flows[:, None] * shares
@@ -88,10 +88,10 @@ def exit_schedules(
     own = np.full((*rows.shape, len(classes) if by_class else 1), np.nan)
     for key, profile in profiles.items():
         if key in ramps:
-            rows[:, ramps[key]] = _sample(profile, ticks, grid)
+            rows[:, ramps[key]] = sample(profile, ticks, grid)
         else:
-            ramp, c = _place_and_class(key, ramps, classes, "off-ramp", "exits")
-            own[:, ramp, c] = _sample(profile, ticks, grid)
+            ramp, c = place_and_class(key, ramps, classes, "off-ramp", "exits")
+            own[:, ramp, c] = sample(profile, ticks, grid)
     for node in layout.nodes:
         together = [name for name in node.outputs if name in ramps]
         places = [ramps[name] for name in together]
@@ -109,7 +109,7 @@ def fill_classes(shares: Floats, own: Floats) -> Floats:
     return np.where(np.isnan(own), shares[..., None], own)
 
 
-def _place_and_class(
+def place_and_class(
     key: str, places: dict[str, int], classes: list[str], noun: str, section: str
 ) -> tuple[int, int]:
     """The ramp and the class of a key such as `elm.hov`."""
@@ -140,12 +140,12 @@ def daily_schedule(profile: Profile | None, grid: TimeGrid) -> Schedule | None:
         seconds, values = [time for time, _ in entries], [value for _, value in entries]
     timed = seconds, [values[0], *values]
     ticks = _ticks([timed], grid)
-    return Schedule(ticks, _sample(timed, ticks, grid))
+    return Schedule(ticks, sample(timed, ticks, grid))
 
 
 def profile_times(profile: Profile, grid: TimeGrid) -> list[float]:
     """The seconds at which a demand or exit profile changes, on the run's clock."""
-    return _timed(profile, grid, None)[0]
+    return on_run_clock(profile, grid, None)[0]
 
 
 def _on_clock(
@@ -154,7 +154,7 @@ def _on_clock(
     timed = {}
     for key, profile in profiles.items():
         try:
-            timed[key] = _timed(profile, grid, before)
+            timed[key] = on_run_clock(profile, grid, before)
         except ScenarioError as error:
             raise error.under(section, key) from None
     return _ticks(timed.values(), grid), timed
@@ -182,7 +182,7 @@ def _as_written(profile: Profile, grid: TimeGrid) -> Timed:
     return seconds, list(profile.values())
 
 
-def _timed(profile: Profile, grid: TimeGrid, before: float | None) -> Timed:
+def on_run_clock(profile: Profile, grid: TimeGrid, before: float | None) -> Timed:
     """The times on the run's clock. The values start with one for before the first time."""
     seconds, values = _as_written(profile, grid)
     if (
@@ -201,7 +201,7 @@ def _timed(profile: Profile, grid: TimeGrid, before: float | None) -> Timed:
     return seconds, [values[0] if before is None else before, *values]
 
 
-def _sample(profile: Timed, ticks: list[int], grid: TimeGrid) -> Floats:
+def sample(profile: Timed, ticks: list[int], grid: TimeGrid) -> Floats:
     now = grid.start + (np.array(ticks) + 1e-7) * grid.step
     sampled: Floats = np.array(profile[1])[np.searchsorted(profile[0], now, side="right")]
     return sampled

@@ -9,6 +9,17 @@ from mlsim_des.model.records import EXIT_SHARE, GP, MANAGED, OFF_RAMP, OPEN, ORI
 from mlsim_des.scenario.network.layout import Layout
 from mlsim_des.scenario.schema.description import ManagedLane
 
+KEEPS_ITS_EXIT = (
+    "with 'trips' each vehicle keeps its own exit, so no share can be sent to an off-ramp. Change "
+    "the trips, or take traffic away with a demand event."
+)
+
+
+def sends_off(layout: Layout, link: int, ratios: Floats) -> bool:
+    """Whether an input's ratios, by output, fix a share for an off-ramp."""
+    kinds = np.array(layout.kinds(layout.outputs[layout.node_after[link]]))
+    return len(kinds) > 1 and bool((ratios[: len(kinds)][kinds == OFF_RAMP] > 0).any())
+
 
 def takes_exit(layout: Layout, lane: ManagedLane, link: int, ramp: int) -> bool:
     """Whether an input takes its share of an off-ramp at its node (section 3.2.1)."""

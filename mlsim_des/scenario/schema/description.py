@@ -130,6 +130,7 @@ class Description(Part):
     network: Loose[Network | None] = None
     demand: Loose[dict[Name, Profile]] = Field(default={})
     exits: Loose[dict[Name, ShareProfile]] = Field(default={})
+    trips: Loose[dict[Name, dict[Name, Profile]]] = Field(default={})
     events: Loose[list[AnyEvent]] = Field(default=[])
     controllers: Loose[list[AnyController]] = Field(default=[])
     uncertainty: Loose[Uncertainty | None] = None

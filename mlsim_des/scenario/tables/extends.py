@@ -28,14 +28,20 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
         return changes
     if path in _LISTS:
         return change_list(base if isinstance(base, list) else [], changes, path)
-    in_profiles = bool(path) and path[0] in PROFILE_SECTIONS
-    if in_profiles and (len(path) > 1 or names_a_table(changes)):
+    in_profiles = bool(path) and path[0] in (*PROFILE_SECTIONS, "trips")
+    is_profile = in_profiles and len(path) > (2 if path[0] == "trips" else 1)
+    if is_profile or (in_profiles and names_a_table(changes)):
         return changes
     if not isinstance(base, Mapping):
         if path:
             return changes
         base = {}
     merged = copy_of(base)
+    if not path:  # a scenario's trips take the place of its base's demand, and the other way round
+        for key in PROFILE_SECTIONS if changes.get("trips") else ():
+            merged.pop(key, None)
+        if changes.get("demand") and changes.get("exits"):
+            merged.pop("trips", None)
     for key, value in changes.items():
         # Beside a table, null has to stay, to strike out the table's column.
         if value is None and not path and key == "caveats":

@@ -16,13 +16,17 @@ from mlsim_des.io.text import AnyPath, nearby
 from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import CLASSES
 from mlsim_des.scenario.network.checks import check_scenario
+from mlsim_des.scenario.network.plan import Plan
+from mlsim_des.scenario.network.trips import destination_places
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.road import OFF_RAMP_KEYS, ON_RAMP_KEYS, Network, Segment, ramps_of
 from mlsim_des.scenario.schema.units import UNITS, Units
 from mlsim_des.scenario.tables.controllers import read_controller_table, with_tables
-from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, change_list, names_a_table
+from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, change_list, merge, names_a_table
 from mlsim_des.scenario.tables.profiles import read_profiles
 from mlsim_des.scenario.tables.segments import RampList, read_segments
+from mlsim_des.scenario.tables.trip_sources import OWN_OPTIONS, by_sheet, listed_tables, read_trips
+from mlsim_des.scenario.tables.trip_table import Setting
 
 _OPTIONS = ("sheet", "encoding", "decimal", "ignore", "columns", "time_zone", "dates")
 _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -30,6 +34,7 @@ _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {
     "demand": {"values": ("veh/h", "counts"), "gaps": ("hold",)},
     "exits": {"values": ("shares", "percent"), "gaps": ("hold",)},
 }
+_TRIP_CHOICES = {"values": ("veh/h", "counts"), "gaps": ("hold", "zero")}
 
 
 def inline_tables(data: Mapping[str, Any], folder: AnyPath = ".") -> dict[str, Any]:
@@ -68,6 +73,11 @@ def resolve_tables(data: Mapping[str, Any], folder: Path) -> Keyed:
             continue
         resolved[section]["table"] = find_file(resolved[section]["table"], folder, section)
 
+    if trips := listed_tables(data.get("trips"), _OPTIONS):
+        resolved["trips"] = trips
+        for entry in (entry for entry in trips["table"] if "table" in entry):
+            entry["table"] = find_file(entry["table"], folder, "trips")
+
     def resolve(value: Any, keys: KeyPath) -> Keyed:
         table = copy_of(value if isinstance(value, Mapping) else {"table": value})
         table["table"] = find_file(table["table"], folder, "controllers")
@@ -99,12 +109,14 @@ def _read_for_controller(units: Units, table: Keyed, keys: KeyPath) -> Any:
 def has_tables(data: Mapping[str, Any]) -> bool:
     """Whether building a scenario from this would read a file."""
     values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data)]
-    return any(isinstance(value, str) or names_a_table(value) for value in values)
+    has_trips = listed_tables(data.get("trips"), _OPTIONS) is not None
+    return has_trips or any(isinstance(value, str) or names_a_table(value) for value in values)
 
 
 def table_paths(data: Mapping[str, Any]) -> list[Path]:
     """The tables that resolved data names."""
     values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data)]
+    values += data["trips"]["table"] if names_a_table(data.get("trips")) else []
     return [value["table"] for value in values if names_a_table(value)]
 
 
@@ -113,7 +125,7 @@ def _split_options(table: Keyed, keys: KeyPath) -> tuple[Path, TableOptions, Key
     rest, section = copy_of(table), str(keys[0])
     options: dict[str, Any] = {}
     path = rest.pop("table")
-    choices = _CHOICES.get(section, {})
+    choices = _TRIP_CHOICES if section == "trips" else _CHOICES.get(section, {})
     for key in (*_OPTIONS, *choices):
         if (value := rest.pop(key, None)) is None:
             continue
@@ -168,10 +180,13 @@ def inline_profiles(data: Keyed) -> Keyed:
         return _inline_profiles(data)
     except ScenarioError:
         # A fault in the road or the classes is told first, as the likelier cause.
-        later = (*PROFILE_SECTIONS, "events", "controllers", "uncertainty")
-        road = {key: value for key, value in data.items() if key not in later}
-        check_scenario(Description.from_dict(road))
+        check_scenario(_road_alone(data))
         raise
+
+
+def _road_alone(data: Keyed) -> Description:
+    later = (*PROFILE_SECTIONS, "trips", "events", "controllers", "uncertainty")
+    return Description.from_dict({key: value for key, value in data.items() if key not in later})
 
 
 def _inline_with_whole_cells(data: Keyed) -> Keyed | None:
@@ -191,6 +206,8 @@ def _inline_with_whole_cells(data: Keyed) -> Keyed | None:
     whole["corridor"] = segments
     whole = _inline_profiles(whole)
     sections = [whole[key] for key in PROFILE_SECTIONS if isinstance(whole.get(key), Mapping)]
+    trips = whole["trips"] if isinstance(whole.get("trips"), Mapping) else {}
+    sections += [trips, *(pairs for pairs in trips.values() if isinstance(pairs, Mapping))]
     keys = [str(key) for section in sections for key in section]
     return whole if cells & {*keys, *(key.rpartition(".")[0] for key in keys)} else None
 
@@ -230,7 +247,32 @@ def _inline_profiles(data: Keyed) -> Keyed:
             else:
                 profiles.put(key, value, place_of(beside, key))
         inlined[section] = profiles
+    if names_a_table(data.get("trips")):
+        inlined["trips"] = _inline_trips(data)
     return inlined
+
+
+def _inline_trips(data: Keyed) -> Keyed:
+    """The tables' trips, under any pairs that are written beside them."""
+    sources: list[tuple[Keyed, TableOptions | None]] = []
+    for entry in (part for whole in data["trips"]["table"] for part in by_sheet(whole)):
+        for key in entry.keys() - {"table", "rows", *_OPTIONS, *OWN_OPTIONS}:
+            raise unknown("option", key, [*_OPTIONS, *OWN_OPTIONS], ("trips", key))
+        options = TableOptions() if "rows" in entry else None
+        sources.append(
+            (entry, _split_options(entry, ("trips",))[1] if "table" in entry else options)
+        )
+    plan = Plan(_road_alone(data))
+    layout, hours = plan.layout, (plan.grid.start, plan.grid.seconds(plan.grid.steps))
+    names = layout.names(layout.origins), list(destination_places(layout)), plan.classes
+    trips = read_trips(sources, Setting(*names, *hours))
+    for origin, beside in data["trips"].items():
+        if origin != "table":
+            pairs = (
+                {} if beside is None else merge(trips.get(origin, {}), beside, ("trips", origin))
+            )
+            trips.put(origin, pairs, place_of(data["trips"], origin))
+    return trips
 
 
 def _ramps(data: Keyed, section: str) -> list[str]:

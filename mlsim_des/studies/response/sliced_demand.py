@@ -1,5 +1,7 @@
 """A scenario's demand by five-minute departure times, and the same scenario with other demand."""
 
+from typing import Any
+
 import numpy as np
 
 from mlsim_des.io import times
@@ -10,6 +12,7 @@ from mlsim_des.results.results import measures_of
 from mlsim_des.scenario.events import DemandChange
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import Schedule
+from mlsim_des.scenario.network.trips import destination_places
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.studies.arrivals import arrivals
 
@@ -51,6 +54,8 @@ class SlicedDemand:
         """The scenario with that demand written out, so that it can be saved and run again."""
         flows = self.schedule(vehicles).rows
         clocks = [self.plan.grid.clock(tick) for tick in self._usual.ticks]
+        if self.plan.trips:
+            return self._scenario.replace(trips=self._trips(flows, clocks, self.plan.trips.shares))
         demand = {
             f"{origin}.{name}": dict(zip(clocks, flows[:, place, c].tolist(), strict=True))
             for place, origin in enumerate(self.origins)
@@ -58,3 +63,13 @@ class SlicedDemand:
             if flows[:, place, c].any()
         }
         return self._scenario.replace(demand=demand)
+
+    def _trips(self, flows: Floats, clocks: list[str], shares: Schedule) -> dict[str, Any]:
+        """Each origin's people keep their destinations."""
+        flows = flows[:, :, None] * np.array([shares.at(tick) for tick in self._usual.ticks])
+        names = {place: name for name, place in destination_places(self.plan.layout).items()}
+        trips: dict[str, Any] = {}
+        for origin, sink, c in np.argwhere(flows.any(axis=0)).tolist():
+            pairs = trips.setdefault(f"{self.origins[origin]}.{self.plan.classes[c]}", {})
+            pairs[names[sink]] = dict(zip(clocks, flows[:, origin, sink, c].tolist(), strict=True))
+        return trips

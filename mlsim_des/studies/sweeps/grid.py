@@ -20,7 +20,7 @@ from mlsim_des.text.values import label
 Point = tuple[int, ...]
 """For each key, the position of one of its values."""
 
-_TABLE_SECTIONS = ("corridor", "demand", "exits")
+_TABLE_SECTIONS = ("corridor", "demand", "exits", "trips")
 _PARTNERS = 100
 """A value is refused if it fits none of this many combinations of the other keys' values."""
 

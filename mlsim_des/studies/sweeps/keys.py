@@ -78,6 +78,11 @@ def _in_part(part: Part, key: str) -> list[KeyPath]:
         paths: list[KeyPath] = [(_time(rest),)]
     elif rest and name == "hours":
         paths = _in_hours(getattr(part, name), rest)
+    elif rest and isinstance(part, Scenario) and name == "trips":
+        origin, rest = _split(rest, part.trips, "origin with trips")
+        sink, _, time = rest.rpartition(".")
+        is_time = sink and ":" in time and rest not in part.trips[origin]
+        paths = [(origin, sink, _time(time)) if is_time else (origin, rest) if rest else (origin,)]
     elif rest and (type(part), name) in _PROFILE_SECTIONS:
         ramp, _, time = rest.rpartition(".")
         is_time = ramp and ":" in time and rest not in getattr(part, name)

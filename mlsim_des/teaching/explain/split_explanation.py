@@ -22,7 +22,7 @@ class SplitRatio:
     output: str
     vehicle_class: str
     destination: str | None
-    """Under gated access: the off-ramp it is bound for, or `through` if none before a gate."""
+    """With `trips` or gated access: where it is bound, or `through` if not before the next gate."""
     demand: float
     """Of this class on this input, in veh/h."""
     ratio: float
@@ -42,6 +42,7 @@ def split_ratios(step: Step, index: int, node: NodeState) -> list[SplitRatio]:
         if node.demand[i, k] > 0:
             label = k // len(step.plan.classes)
             destination = "through" if label == THROUGH else None
+            destination = "end" if step.plan.trips else destination
             if label >= NEXT_EXIT:
                 ahead = step.plan.destinations.ahead[layout.inputs[index][i]]
                 destination = layout.links[ahead[label - NEXT_EXIT]].id
@@ -116,6 +117,8 @@ def _cause(step: Step, node: NodeState, rule: str, splits: list[SplitRatio]) -> 
             return "those who have bought their place keep it while the lane ahead is no slower."
         case "toll" if step.control_of(link) is None:
             return f"the toll is off, so only those who paid before may use {output}."
+        case "destination" if step.plan.trips:
+            return f"traffic takes {output} only if that leads to the exit that its trip is for."
         case "destination" if link in step.layout.off_ramps:
             return f"traffic draws its exit beforehand, and only ({output}) takes {output}."
         case "destination":
