@@ -210,7 +210,7 @@ def test_vehicles_on_the_road_at_the_start_are_bound_as_the_trips_are():
 def test_explain_names_each_destination():
     sim = ml.Simulation(road({"access": "gated"}), "compiled")
     sim.run(until="00:10")
-    text = str(ml.explain(sim, node="s3"))
+    text = str(ml.explain_node(sim, "s3"))
     assert "hov (pine)" in text and "hov (end)" in text and "its trip is for" in text
 
 

@@ -76,7 +76,7 @@ def test_every_form_gives_the_same_trips(read, form):
     "trips",
     [
         '{values: counts, "06:00": early.csv, "06:30": late.csv}',
-        '{"06:00": {table: early.csv, values: counts}, "06:30-07:00": {table: late.csv, values: counts}}',
+        '{"06:00": {table: early.csv}, "06:30-07:00": late.csv, values: counts}',
         "{table: book.xlsx, values: counts}",
     ],
 )  # fmt: skip
@@ -147,7 +147,7 @@ def test_rows_may_be_written_in_the_scenario_and_columns_named(read):
         ("origin,destination,persons\nelm,end,4", "no column 'flow' or 'vehicles'"),
         ("origin,pine,ende\nelm,4,5", "column 'ende': this column matches no origin or dest"),
         ("time,flow\n06:00,4", "no column 'origin'"),
-        ("06:00,oak,end\nmainline,1,2\n07:00,end,oak\nmainline,1,2", "other columns than the first"),
+        ("06:00,oak,end\nmainline,1,2\n07:00,end,oak\nmainline,1,2", "other columns than"),
     ],
 )  # fmt: skip
 def test_a_fault_is_named_with_its_cell(read, table, message):

@@ -14,8 +14,9 @@ from mlsim_des.io.columns import TIME_PARTS, Columns, check_headers, check_names
 from mlsim_des.io.dates import split_time
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import fold
-from mlsim_des.io.row_times import NoTimesError, RowTimes, Seconds
+from mlsim_des.io.row_times import RowTimes, Seconds
 from mlsim_des.io.tables import Table
+from mlsim_des.io.time_columns import NoTimesError
 from mlsim_des.io.times import DAY, HOUR, format_clock, parse_window
 from mlsim_des.io.units import known_unit, parse_unit
 
