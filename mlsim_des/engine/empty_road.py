@@ -99,7 +99,7 @@ def _rules(plan: Plan) -> Records[Rules]:
     rules["by_section"] = plan.destinations.by_section
     rules["has_trips"], rules["end"] = (
         bool(plan.trips),
-        (layout.of_kind(records.END) or layout.sinks)[0],
+        [*layout.main_ends.values(), layout.sinks[0]][0],
     )
     rules["gated"] = lane.access == "gated"
     has_toll = any(spec.takes_payment for spec in plan.scenario.controllers)
@@ -119,6 +119,7 @@ def _connections(plan: Plan) -> Records[Connection]:
         if name := layout.links[index].beside:
             beside[index], beside[layout.index[name]] = layout.index[name], index
     links["beside"] = beside
+    links["beside"][list(layout.main_ends)] = list(layout.main_ends.values())
     links["between_gates"][list(destinations.between_gates)] = True
     links["is_entry"][layout.entries] = True
     inputs = list(layout.node_after)

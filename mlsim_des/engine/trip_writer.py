@@ -35,7 +35,9 @@ class TripWriter:
         for place, origin in enumerate(layout.origins):
             self._upstream[layout.links_beyond(origin), place] = 1
         self._lane, self._tick = np.array(plan.managed, int), 0
-        self._in_lane = self._must_leave = np.zeros(self._places[self._lane].shape, bool)
+        self._upstream_of_lane = self._upstream[self._lane]
+        self._in_lane = np.zeros((2, classes, len(self._lane), len(layout.sinks)))
+        """Who may be in each managed link, and who of those must leave it: classes come first."""
 
     def divide(self, tick: int, demand: Floats) -> Floats:
         """From origin and class to the shape of `arrivals`."""
@@ -47,16 +49,16 @@ class TripWriter:
         state, lane = self._state, self._lane
         rewrite_routes(state.road)
         places, nodes = self._places[lane], state.nodes[state.connections["node"][lane]]
-        self._in_lane = state.routes["arrives"][places] & self._is_held[lane]
+        in_lane = state.routes["arrives"][places] & self._is_held[lane]
         goes_on = state.ways[places, np.maximum(nodes["lane"], 0)[:, None, None]]
-        self._must_leave = ~goes_on & (nodes["lane"] >= 0)[:, None, None]
+        must_leave = in_lane & ~goes_on & (nodes["lane"] >= 0)[:, None, None]
+        self._in_lane[:] = np.transpose([in_lane, must_leave], (0, 3, 1, 2))
         self._write_leaving()
 
     def _write_leaving(self) -> None:
         """Of those who may be in each managed link, the share who must leave at its end."""
-        passing = np.tensordot(self._upstream[self._lane], self._trips.flows.at(self._tick), 1)
-        passing *= self._in_lane
-        leaving, total = (passing * self._must_leave).sum(axis=1), passing.sum(axis=1)
+        flows = np.ascontiguousarray(self._trips.flows.at(self._tick).transpose(2, 0, 1))
+        total, leaving = np.einsum("kcld,cld->klc", self._in_lane, self._upstream_of_lane @ flows)
         self._state.toll_terms[self._lane, rows.LEAVING] = leaving / np.where(total > 0, total, 1)
 
     def place(self, cars: Floats) -> None:

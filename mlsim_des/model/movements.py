@@ -3,7 +3,7 @@
 from math import isnan
 
 from mlsim_des.model import rows
-from mlsim_des.model.compiling import outer_kernel
+from mlsim_des.model.compiling import kernel, outer_kernel
 from mlsim_des.model.records import (
     FIXED,
     LAST,
@@ -109,9 +109,11 @@ def list_turns(
         if move.to_plain & (move.source < move.target) & (move.target <= move.source + 2):
             is_near = move.target == move.source + 1
             stock_splits[rows.FROM_NEAR if is_near else rows.FROM_FAR, move.target] = move.start
+        elif node.end_turn > node.first_turn and _continues(turns[node.end_turn - 1], move):
+            turns[node.end_turn - 1].stocks += 1
         else:
             turn = turns[node.end_turn]
-            turn.ratio, turn.link = move.start, move.link
+            turn.ratio, turn.link, turn.stocks = move.start, move.link, 1
             turn.source, turn.target = move.source, move.target
             node.end_turn += 1
         if move.change:
@@ -119,6 +121,15 @@ def list_turns(
             forced.ratio, forced.per_car, forced.source = move.start, move.per_car, move.source
             forced.node, forced.change, forced.tolled = node.number, move.change, move.tolled
             node.end_forced += 1
+
+
+@kernel
+def _continues(turn: Turn, move: Movement) -> bool:
+    """Reads whether a movement is a turn's, for the stocks next after its own."""
+    is_next = (move.source == turn.source + turn.stocks) & (
+        move.target == turn.target + turn.stocks
+    )
+    return is_next & (move.link == turn.link) & (move.start == turn.ratio)
 
 
 @outer_kernel

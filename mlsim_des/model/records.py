@@ -268,6 +268,7 @@ class Turn(Record):
     source: Index
     target: Index
     link: Index
+    stocks: Index  # it stands for so many that follow each other, as those of a link's exits do
 
 
 class ForcedChange(Record):

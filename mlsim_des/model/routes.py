@@ -69,7 +69,7 @@ def _leads_to(road: Road, link: int, j: int, c: int, ramp: int) -> bool:
         is_cut_off = connection.kind == MANAGED and rules.gated and not onto.direct
         return output == ramp and given != 0 and not is_cut_off
     if onto.kind == END:
-        return (ramp == NO_RAMP) | (ramp == output)
+        return (ramp == NO_RAMP) | (ramp == onto.beside)
     if (
         road_rule(node, connection, onto.kind, UNDRAWN, road.access[output, c], given, rules)
         > BY_TOLL

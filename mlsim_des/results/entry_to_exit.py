@@ -54,6 +54,8 @@ class EntryToExit:
         columns = [np.concatenate(column) for column in zip(self.journeys, *found, strict=True)]
         order = np.argsort(columns[0], kind="stable")
         self.journeys = Journeys(*(column[order] for column in columns))
+        if self._as_given:
+            self._scale_to_given()
         for c in range(0 if self._as_given else self._entered.shape[2]):
             self._balance(c)
         self.vehicles = self.journeys.by_class.sum(axis=2)
@@ -70,10 +72,8 @@ class EntryToExit:
         used = np.minimum(1, ratio(passage.traffic.lane_distance, most[:, None], 0.0, least=0))
         share = np.where((by_gp & by_lane)[:, None], used, by_lane[:, None])
         vehicles = arrivals * passage.traffic.share
-        if self._as_given:
-            sink = self._layout.sinks.index(passage.link)
-            given = self.measures.recording.trips[:, passage.origins, sink].transpose(1, 2, 0)
-            vehicles = given if given.shape == vehicles.shape else given.sum(axis=1, keepdims=True)
+        if self._as_given:  # the share only divides those for one end between its lane groups
+            vehicles = self._given(passage.origins, passage.link) * (passage.traffic.share + CRUMB)
         found = Journeys(
             origins,
             np.full_like(origins, passage.link),
@@ -81,9 +81,30 @@ class EntryToExit:
             (clocks - self.edges[:-1]) / 60,
             np.hstack([by_gp, by_lane]),
         )
-        made = vehicles > CRUMB if self.measures.plan.trips else arrivals > 0
+        made = arrivals > 0
+        if self.measures.plan.trips:
+            made = vehicles > (0 if self._as_given else CRUMB)
         are_made = made.any(axis=(1, 2)) & ~np.isnan(most[:, 0])
         return Journeys._make(column[are_made] for column in found)
+
+    def _given(self, origins: slice, sink: int) -> Floats:
+        """The arrivals that were bound there, by origin, class and departure."""
+        place = self._layout.sinks.index(self._layout.main_ends.get(sink, sink))
+        given = self.measures.recording.trips[:, origins, place].transpose(1, 2, 0)
+        return given if self._entered.shape[2] > 1 else given.sum(axis=1, keepdims=True)
+
+    def _scale_to_given(self) -> None:
+        trips, layout = self.journeys, self._layout
+        pairs: dict[tuple[int, int], list[int]] = {}
+        for row, (origin, sink) in enumerate(zip(trips.origin, trips.destination, strict=True)):
+            pairs.setdefault(
+                (origin - layout.origins[0], layout.main_ends.get(sink, sink)), []
+            ).append(row)
+        for (origin, sink), rows in pairs.items():
+            given = self._given(slice(origin, origin + 1), sink)[0]
+            trips.by_class[rows] *= ratio(
+                given, trips.by_class[rows].sum(axis=(0, 1)), 0.0, least=0
+            )
 
     def _balance(self, c: int) -> None:
         """Furness's method: a class's trips add up to the counts at each entry and exit."""
@@ -152,4 +173,5 @@ def _classes_differ(measures: Measures) -> bool:
         return bool(missed_exits(measures).any())
     by_lane = plan.managed and plan.scenario.managed_lane.exit_from == "gp"
     is_direct = any(layout.links[ramp].direct for ramp in layout.off_ramps)
-    return bool(plan.class_exits or by_lane or is_direct)
+    has_branches = len(set(layout.main_ends.values())) > 1
+    return bool(plan.class_exits or by_lane or is_direct or has_branches)

@@ -1,8 +1,10 @@
 """Whether two runs are sure to carry the same trips, which spares following them."""
 
+from collections import defaultdict
+
 import numpy as np
 
-from mlsim_des.model.records import END, OFF_RAMP, Floats
+from mlsim_des.model.records import Floats
 from mlsim_des.results.following import missed_exits
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.stretches import places_on
@@ -71,7 +73,7 @@ def _fixed_shares(run: Measures) -> object | None:
     steering = {"exit_shares", "splits"} | ({"gates"} if layout.off_ramps else set())
     if any(steering.intersection(placed.event.rewrites) for placed in run.history.events):
         return None
-    if run.history.shut[:, layout.off_ramps].any() or len(layout.of_kind(END)) > 1:
+    if run.history.shut[:, layout.off_ramps].any() or len(set(layout.main_ends.values())) > 1:
         return None
     for schedule in filter(None, (plan.exits, plan.class_exits)):
         if np.ptp(np.nan_to_num(schedule.rows, nan=-1), axis=0).any():
@@ -86,11 +88,13 @@ def _fixed_shares(run: Measures) -> object | None:
 
 
 def by_exit(plan: Plan, by_link: Floats) -> dict[str, float]:
-    """The ends of a road count as one, whatever they are called."""
-    layout = plan.layout
-    counts = {layout.links[link].id: float(by_link[link]) for link in layout.of_kind(OFF_RAMP)}
-    ends = layout.of_kind(END)
-    return counts | {layout.links[end].id if ends[1:] else "": float(by_link[end]) for end in ends}
+    """A road's only end is the same place in two runs, whatever it is called."""
+    layout, counts = plan.layout, defaultdict[str, float](float)
+    ends = set(layout.main_ends.values())
+    for sink in layout.sinks:
+        main = layout.main_ends.get(sink, sink)
+        counts["" if {main} == ends else layout.links[main].id] += float(by_link[sink])
+    return counts
 
 
 def apart(one: dict[str, float], other: dict[str, float]) -> float:

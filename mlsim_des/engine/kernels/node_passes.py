@@ -141,9 +141,17 @@ def _load_turns(road: Road, first: int, end: int) -> None:
     """Reads the demands of the turns first:end; writes them onto the inflows and loads."""
     flows, supplies = road.flows, road.supplies
     for turn in road.turns[first:end]:
-        cars, link = turn.ratio * flows[rows.DEMAND, turn.source], turn.link
-        flows[rows.INFLOW, turn.target] += cars
-        supplies[rows.LOAD, link] += cars
+        load, ratio, source, target = (
+            supplies[rows.LOAD, turn.link],
+            turn.ratio,
+            turn.source,
+            turn.target,
+        )
+        for k in range(turn.stocks):
+            cars = ratio * flows[rows.DEMAND, source + k]
+            flows[rows.INFLOW, target + k] += cars
+            load += cars
+        supplies[rows.LOAD, turn.link] = load
 
 
 @outer_kernel

@@ -7,7 +7,7 @@ bound for one of all the exits downstream from the moment that it arrives.
 """
 
 from mlsim_des import limits
-from mlsim_des.model.records import END, GP, MANAGED, NEXT_EXIT, OFF_RAMP, ON_RAMP, THROUGH
+from mlsim_des.model.records import GP, MANAGED, NEXT_EXIT, OFF_RAMP, ON_RAMP, THROUGH
 from mlsim_des.scenario.network.layout import Layout
 from mlsim_des.scenario.network.splits import takes_exit
 from mlsim_des.scenario.schema.description import ManagedLane
@@ -39,7 +39,8 @@ class Destinations:
 
     def _look_to_the_end(self, lane: ManagedLane) -> None:
         """A road's only end needs no label: the plain one stands for it."""
-        layout, ends = self._layout, self._layout.of_kind(END)
+        layout, main = self._layout, self._layout.main_ends
+        ends = set(main.values())
         limits.MOVEMENTS.check(len(layout.links) * len(layout.sinks), ("trips",))
         self.remembered, self.by_section, self._sectioned = True, False, set()
         further: dict[int, list[int]] = {}
@@ -52,12 +53,13 @@ class Destinations:
                 further[node] = [link for link in dict.fromkeys(found) if link >= layout.sinks[0]]
             own = [link for link in layout.outputs[node] if link not in roads]
             for link in layout.inputs[node]:
-                ramps = [ramp for ramp in own if ramp not in ends]
+                ramps = [ramp for ramp in own if ramp not in main]
                 if layout.links[link].kind == ON_RAMP and len(layout.outputs[node]) > 1:
                     ramps = [ramp for ramp in ramps if takes_exit(layout, lane, link, ramp)]
-                sinks = [*ramps, *(end for end in own if end in ends), *further[node]]
+                sinks = [*ramps, *(end for end in own if end in main), *further[node]]
+                sinks = [main.get(sink, sink) for sink in sinks]
                 self.here[link], self.beyond[link] = ramps, list(dict.fromkeys(sinks))
-                self.ahead[link] = [sink for sink in self.beyond[link] if [sink] != ends]
+                self.ahead[link] = [sink for sink in self.beyond[link] if {sink} != ends]
 
     def _ramps_at_end(self, link: int) -> list[int]:
         layout, in_lane = self._layout, self._layout.links[link].kind == MANAGED

@@ -203,6 +203,16 @@ class Layout:
         return gate or any(self.links[link].direct for link in self.inputs[node])
 
     @cached_property
+    def main_ends(self) -> dict[int, int]:
+        """For each end of the road, itself; but for a managed link's, that of the one beside it."""
+        ends = {end: end for end in self.of_kind(END)}
+        for end in ends:
+            beside = self.links[self.inputs[self.node_before[end]][0]].beside
+            if beside is not None:
+                ends[end] = self.output_of_kind(self.node_after[self.index[beside]], END) or end
+        return ends
+
+    @cached_property
     def entries(self) -> list[int]:
         """The origins that feed both lane groups, and so have a queue for each."""
         return [

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlsim_des import limits
 from mlsim_des.errors import ScenarioError, unknown
-from mlsim_des.model.records import END, OFF_RAMP, Floats
+from mlsim_des.model.records import OFF_RAMP, Floats
 from mlsim_des.scenario.network import schedules
 from mlsim_des.scenario.network.destinations import Destinations
 from mlsim_des.scenario.network.layout import Layout
@@ -30,7 +30,7 @@ def trip_schedules(
     """Trips that are given for one class come on top of those that are given for all."""
     origins = {name: place for place, name in enumerate(layout.names(layout.origins))}
     classes, sinks = list(scenario.classes), destination_places(layout)
-    timed: dict[tuple[int, int, int | None], Timed] = {}
+    timed: list[tuple[int, int, int | None, Timed]] = []
     for key in scenario.trips:
         if key in origins and not shares.any():
             problem = (
@@ -46,7 +46,8 @@ def trip_schedules(
             if name not in sinks:
                 raise unknown("destination", name, sinks, ("trips", key, name))
             try:
-                found = timed[origin, sinks[name], c] = schedules.on_run_clock(profile, grid, 0.0)
+                found = schedules.on_run_clock(profile, grid, 0.0)
+                timed.append((origin, sinks[name], c, found))
                 if any(found[1]):
                     _check_leads_to(
                         layout, exits, layout.origins[origin], layout.sinks[sinks[name]], name
@@ -55,7 +56,7 @@ def trip_schedules(
                 raise error.under("trips", key, name) from None
 
     # A change within a step gets a row for that step, so that every pair keeps its total.
-    changes = np.unique([time for seconds, _ in timed.values() for time in seconds])
+    changes = np.array(sorted({time for *_, (seconds, _) in timed for time in seconds}))
     at = np.clip((changes - grid.start) / grid.step, 0, grid.steps)
     ticks = sorted(
         {0, *np.floor(at + 1e-7).astype(int).tolist(), *np.ceil(at - 1e-7).astype(int).tolist()}
@@ -65,8 +66,12 @@ def trip_schedules(
     limits.PROFILE_VALUES.check(np.prod(shape, dtype=float), ("trips",))
     flows, edges = np.zeros(shape), grid.start + grid.step * np.array([*ticks, grid.steps])
     is_on_steps = bool(np.abs(at - at.round()).max(initial=0) < 1e-7)
-    for (origin, sink, c), profile in timed.items():
-        values = schedules.sample(profile, ticks, grid) if is_on_steps else _means(profile, edges)
+    for origin, sink, c, values_from in timed:
+        values = (
+            schedules.sample(values_from, ticks, grid)
+            if is_on_steps
+            else _means(values_from, edges)
+        )
         if c is None:
             flows[:, origin, sink] += values[:, None] * shares
         else:
@@ -76,11 +81,15 @@ def trip_schedules(
 
 def destination_places(layout: Layout) -> dict[str, int]:
     """By each name that a destination may have, its place in `Layout.sinks`."""
-    names = {name: place for place, name in enumerate(layout.names(layout.sinks))}
-    if len(ends := layout.of_kind(END)) == 1:
-        if layout.is_corridor and "end" not in names:
-            del names[layout.links[ends[0]].id]
-        names.setdefault("end", layout.sinks.index(ends[0]))
+    names = {
+        layout.links[sink].id: layout.sinks.index(layout.main_ends.get(sink, sink))
+        for sink in layout.sinks
+    }
+    if len(ends := set(layout.main_ends.values())) == 1 and "end" not in names:
+        (end,) = ends
+        if layout.is_corridor:
+            del names[layout.links[end].id]
+        names["end"] = layout.sinks.index(end)
     return names
 
 
