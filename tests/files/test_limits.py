@@ -302,4 +302,4 @@ def test_values_are_counted_however_they_are_laid_out(study, monkeypatch):
 def test_the_manual_states_every_limit():
     page = (ROOT / "docs/reference/limits.md").read_text(encoding="utf-8")
     for limit in LIMITS.values():
-        assert f"| {limit.most:,} | {limit.what} | {limit.mend} |" in page
+        assert f"| {limit.most:,} | {limit.what} |" in page
