@@ -17,6 +17,7 @@ from mlsim_des.engine.clock import PAUSE, Clock, Moment
 from mlsim_des.engine.compiled import CompiledEngine
 from mlsim_des.engine.controllers import declared_controllers
 from mlsim_des.engine.controllers.base import Memory
+from mlsim_des.engine.diversion import Diversion
 from mlsim_des.engine.empty_road import empty_road
 from mlsim_des.engine.kernels.between_steps import record_interval
 from mlsim_des.engine.scheduler import Scheduler
@@ -119,6 +120,8 @@ class Run:
         for controller in self.controllers:
             clock.start(controller.run(clock, self.recording.controls))
             self.scheduler.on_orders.append(controller.follow_orders)
+        if plan.diverts:
+            clock.start(Diversion(self, self._twin_without_diversion).run())
         self._clock_process = clock.start(clock.run(self.engine, self._begin))
         self._interrupted = False
         self._step_start: State | None = None
@@ -126,6 +129,11 @@ class Run:
             self._step_start = self.state.copy()
             while clock.phases_done < start.phases_done:
                 self.step_phase()
+
+    def _twin_without_diversion(self, events: list[ScheduledEvent]) -> "Run":
+        plan = self.plan.varied(diverts=False)
+        engine = "agents" if self.own else "compiled"
+        return Run(plan, starting_snapshot(plan, events), engine, self.own)
 
     def _begin(self) -> None:
         self.writer.rewritten = False

@@ -36,6 +36,7 @@ class StateWriter:
         state.classes[rows.PCE], state.classes[rows.INERTIA] = plan.pce, plan.inertia
         state.links[rows.FRICTION], state.rules["has_friction"] = plan.friction, plan.friction.any()
         self._was_closed = False
+        self._coming: Floats | float = 1.0
         self._arrivals = state.plain[layout.origins]
         self.trips = TripWriter(plan, plan.trips, state) if plan.trips else None
         self._cars_per_step = plan.pce * plan.grid.step_hours
@@ -50,7 +51,8 @@ class StateWriter:
         if "diagrams" in aspects:
             moves = self._set_diagrams(conditions)
         if "demand" in aspects:
-            self._set_arrivals(conditions.tick, conditions.demand() * self._cars_per_step)
+            self._demand = conditions.tick, conditions.demand() * self._cars_per_step
+            self.set_diversion(self._coming)
         if "exit_shares" in aspects:
             state.exit_shares[self._off_ramps] = conditions.class_exit_shares()
             moves |= not self.plan.destinations.remembered
@@ -70,12 +72,13 @@ class StateWriter:
         if moves or "exit_shares" in aspects or "diagrams" in aspects:
             self._write_splits(moves)
 
-    def _set_arrivals(self, tick: int, cars: Floats) -> None:
-        """By origin and class."""
+    def set_diversion(self, coming: Floats | float) -> None:
+        """Let this share of the demand arrive, by origin and class."""
+        self._coming, (tick, cars) = coming, self._demand
         if self.trips:
-            self._arrival_row[self.trips.arrivals] = self.trips.divide(tick, cars)
+            self._arrival_row[self.trips.arrivals] = self.trips.divide(tick, cars * coming)
         else:
-            self._arrival_row[self._arrivals] = cars
+            self._arrival_row[self._arrivals] = cars * coming
 
     def set_meter(self, ramp: int, rate: float, bypass: Collection[bool]) -> None:
         """Let an on-ramp release at most `rate` veh/h, and any of the classes that bypass it."""

@@ -268,11 +268,11 @@ def response_table(comparison: Comparison) -> Table:
         "person_hours_saved": "Person-hours saved, with response",
         **CHANGES,
     }
-    rows: list[Row] = [[label, *map(number, table[key])] for key, label in labels.items()]
-    rows.append(
-        ["Converged", *("yes" if done else Cell("no", "worse") for done in table.converged)]
-    )
-    rows.append(["Runs", *map(number, table.runs)])
+    shown = {key: label for key, label in labels.items() if key in table}
+    rows: list[Row] = [[label, *map(number, table[key])] for key, label in shown.items()]
+    if "converged" in table:
+        settled = ("yes" if done else Cell("no", "worse") for done in table.converged)
+        rows += [["Converged", *settled], ["Runs", *map(number, table.runs)]]
     return Table(["", *table.scenario], rows, f"Response, {base_period(comparison).label}")
 
 

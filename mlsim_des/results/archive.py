@@ -39,7 +39,7 @@ _LONGEST_LINE = 10_000
 _ROUND_OFF = 1e-6
 LARGEST = 1e100
 """Products of numbers up to this are still finite."""
-_OPTIONAL = ("trips", "due")
+_OPTIONAL = ("trips", "due", "road_ahead")
 """Arrays that a file holds only if its scenario needs them."""
 _DAMAGE = (
     zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError,

@@ -13,6 +13,7 @@ from mlsim_des.errors import unknown
 from mlsim_des.results import agency
 from mlsim_des.results.caveats import left_in_queues
 from mlsim_des.results.control_log import summarize_controllers
+from mlsim_des.results.diversion import diverted_person_hours, diverted_persons
 from mlsim_des.results.emissions import co2_tonnes, fuel_from
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import longest_queue
@@ -120,6 +121,10 @@ def _whole_road() -> Iterator[Measure]:
     yield Measure("share_at_los_f", "Driving at level of service F", "%", "less", share_at_f)
     yield Measure("fuel", "Fuel", "{volume}", "less", _fuel)
     yield Measure("co2", "CO2", "t", "less", lambda period: period.once(co2_tonnes), 1)
+    live = partial(Measure, applies=lambda plan: plan.diverts)
+    yield live("diverted_persons", "People who took another route", "", None, diverted_persons)
+    yield live("diverted_person_hours", "Time lost on other routes", "person-h", "less",
+               diverted_person_hours)
     detail = partial(Measure, headline=False)
     yield detail("minutes_per_trip", "Time per trip", "min", "less", _minutes_per_trip, 2)
     yield detail("demanded", "Vehicles demanded", "veh", None, _vehicles("demanded"))

@@ -6,6 +6,7 @@ import numpy as np
 
 from mlsim_des.errors import listing
 from mlsim_des.model.records import ORIGIN
+from mlsim_des.results.diversion import diversion_warning
 from mlsim_des.results.following import missed_exits
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
@@ -128,6 +129,8 @@ def run_warnings(period: Period) -> list[str]:
             f"A queue reaches the entry from {overflow[0]}, and up to {number(overflow[1])} "
             f"vehicles wait there. {ENTRY_ADVICE}"
         )
+    if warning := period.once(diversion_warning):
+        found.append(warning)
     return found
 
 

@@ -18,6 +18,7 @@ from mlsim_des.results.benefits import Prices
 from mlsim_des.results.caveats import caveats_of_all
 from mlsim_des.results.class_matching import Match, match_classes
 from mlsim_des.results.comparison_notes import comparison_notes, standing_caveats
+from mlsim_des.results.diversion import diverted_persons
 from mlsim_des.results.options import Option, describe_options
 from mlsim_des.results.period import Period
 from mlsim_des.results.ranges import Trials
@@ -63,6 +64,7 @@ class Comparison:
         period: The hours to count, such as `"15:00-19:00"`. By default, those that the base counts.
         responded: By name, the alternatives once their demand has responded.
         unnamed: The names that are only a file's or a number, which pages should not show.
+        undiverted: By name, the same runs without live diversion, if any had it.
 
     Attributes:
         results: By name, over the period. Where demand responded, these are the runs with it.
@@ -75,8 +77,9 @@ class Comparison:
         period: str | None = None,
         responded: Mapping[str, Responded] | None = None,
         unnamed: Collection[str] = (),
+        undiverted: Mapping[str, Results] | None = None,
     ) -> None:
-        self._unnamed = unnamed
+        self._unnamed, self._undiverted = unnamed, undiverted
         self._trials: Trials | None = None
         self._trial_notes: list[str] = []
         self._fixed, self._responded = dict(results), dict(responded or {})
@@ -100,7 +103,7 @@ class Comparison:
             period: A part of the day, such as `"15:00-19:00"`, or None for the whole run.
         """
         results = {name: one.during(period) for name, one in self._fixed.items()}
-        return Comparison(results, period, self._responded, self._unnamed)
+        return Comparison(results, period, self._responded, self._unnamed, self._undiverted)
 
     @cached_property
     def peak(self) -> "Comparison | None":
@@ -252,20 +255,23 @@ class Comparison:
     @cached_property
     def response(self) -> pd.DataFrame | None:
         """The answers with fixed and with responding demand; None if demand did not respond."""
-        if not self._responded:
+        if not (self._responded or self._undiverted):
             return None
-        fixed = verdicts_of(Comparison(self._fixed, self.period))
-        return pd.DataFrame(
-            {
+        fixed = verdicts_of(Comparison(self._undiverted or self._fixed, self.period))
+        rows = []
+        for name, verdict in list(self._verdicts.items())[1:]:
+            row: dict[str, Any] = {
                 "scenario": name,
                 "person_hours_saved_fixed": fixed[name].before - fixed[name].after,
-                "person_hours_saved": self._verdicts[name].before - self._verdicts[name].after,
-                **one.changes(self.period),
-                "converged": one.converged,
-                "runs": one.runs,
+                "person_hours_saved": verdict.before - verdict.after,
             }
-            for name, one in self._responded.items()
-        )
+            if one := self._responded.get(name):
+                row |= one.changes(self.period) | {"converged": one.converged, "runs": one.runs}
+            else:
+                row["diverted"] = diverted_persons(verdict.own) - diverted_persons(verdict.base)
+                row["changing_hours"] = verdict.borne - fixed[name].borne
+            rows.append(row)
+        return pd.DataFrame(rows)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the tables as CSV files.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from mlsim_des.results import agency, caveats
 from mlsim_des.results.benefits import Prices, costs_of
 from mlsim_des.results.class_matching import Match, match_classes, people
+from mlsim_des.results.diversion import diversion_warning, diverted, diverted_persons, has_diverted
 from mlsim_des.results.elsewhere import HOLD_DESTINATIONS, NOTED
 from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
@@ -50,7 +51,7 @@ def standing_caveats(verdicts: Mapping[str, Verdict], prices: Prices) -> Iterato
     response = next(iter(periods.values())).plan.scenario.response
     if any(verdict.responded for verdict in verdicts.values()):
         yield "Demand responds by assumed sensitivities. What changing costs is counted."
-    elif getattr(response, "live", False):
+    elif response and response.diverts_live:
         yield "Drivers divert when the road is slow, but no one forms a carpool or leaves earlier."
     else:
         yield "Demand is fixed: no one forms a carpool, leaves earlier or diverts."
@@ -89,6 +90,9 @@ def _about_queues(verdicts: Mapping[str, Verdict]) -> Iterator[str]:
     if names := [f"'{name}'" for name, p in periods.items() if p.once(caveats.entry_overflow)]:
         which = "every scenario" if len(names) == len(periods) else ", ".join(names)
         yield f"A queue reaches the entry in {which}. {caveats.ENTRY_ADVICE}"
+    for name, period in periods.items():
+        if warning := period.once(diversion_warning):
+            yield f"For '{name}': {warning}"
 
 
 def _about_demand(name: str, base: str, verdict: Verdict) -> Iterator[str]:
@@ -96,7 +100,11 @@ def _about_demand(name: str, base: str, verdict: Verdict) -> Iterator[str]:
         yield f"The response to '{name}' did not converge, so its figures are rough."
     before, after = (people(p, tuple(p.plan.classes)) for p in (verdict.base, verdict.fixed))
     hours, redirected = verdict.elsewhere.person_hours, verdict.elsewhere.redirected
-    if hours > NOTED * verdict.before:
+    runs = verdict.base, verdict.own
+    if any(has_diverted(run.measures) for run in runs):
+        yield from _about_diversion(name, base, verdict)
+        redirected = 0  # most of them are the diverted traffic's, and no fault of the scenario
+    elif hours > NOTED * verdict.before:
         yield (
             f"'{name}' takes trips off the road, whole or in part. Its verdict charges them the "
             f"{number(hours)} person-hours that they took in '{base}'. Other roads "
@@ -112,14 +120,31 @@ def _about_demand(name: str, base: str, verdict: Verdict) -> Iterator[str]:
             f"Destinations changed: in '{name}' about {number(redirected)} vehicles leave by "
             f"another exit than in '{base}'. {HOLD_DESTINATIONS}"
         )
-    for noun in ("persons", "vehicles"):
-        was, now = getattr(before, noun), getattr(after, noun)
+    away = {
+        "persons": [diverted_persons(run) for run in runs],
+        "vehicles": [float(run.once(diverted).sum()) for run in runs],
+    }
+    for noun, (left_base, left_own) in away.items():
+        was, now = getattr(before, noun) + left_base, getattr(after, noun) + left_own
         if abs(now - was) > SAME_WITHIN * was:
             yield (
                 f"'{name}' has a demand of {number(now)} {noun}, against {number(was)}. "
                 "Its totals differ for that reason too, so look at the minutes per trip."
             )
             break
+
+
+def _about_diversion(name: str, base: str, verdict: Verdict) -> Iterator[str]:
+    persons = diverted_persons(verdict.own) - diverted_persons(verdict.base)
+    hours = verdict.elsewhere.person_hours
+    if max(abs(persons), abs(hours)) < 1:
+        return
+    moved = "take another route" if persons > 0 else "come from other routes"
+    counted = "charges it" if hours > 0 else "credits it with"
+    yield (
+        f"In '{name}' {number(abs(persons))} more people {moved} than in '{base}'. Its verdict "
+        f"{counted} {number(abs(hours))} person-hours for the travel that only one of them has."
+    )
 
 
 def _about_classes(base: str, verdicts: Mapping[str, Verdict]) -> Iterator[str]:

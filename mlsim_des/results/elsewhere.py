@@ -11,6 +11,7 @@ import numpy as np
 
 from mlsim_des.model.records import Floats
 from mlsim_des.results.class_matching import Match, match_classes, people
+from mlsim_des.results.diversion import diverted, has_diverted, rerouting_hours
 from mlsim_des.results.following import missed_exits
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.period import Period
@@ -67,6 +68,8 @@ def trips_elsewhere(base: Period, own: Period, fixed: Period | None = None) -> E
     found = pair.elsewhere()
     if held or (base.plan.trips and own.plan.trips):  # those were told where to go
         found = replace(found, redirected=0.0)
+    if has_diverted(base.measures) or has_diverted(own.measures):
+        return _with_diversion(found, base, own)
     if held and not lacks_arrivals(base.measures, asked.measures):
         found = replace(found, person_hours=0.0, person_delay_hours=0.0, hours_by_class={})
         if asked.measures is own.measures:
@@ -75,6 +78,23 @@ def trips_elsewhere(base: Period, own: Period, fixed: Period | None = None) -> E
         # Those who drive on past a closed exit do not want the longer trip.
         return Elsewhere(redirected=found.redirected)
     return found
+
+
+def _with_diversion(found: Elsewhere, base: Period, own: Period) -> Elsewhere:
+    hours = rerouting_hours(base, own)
+    persons = dict(zip(own.plan.classes, (hours * own.measures.occupancy).tolist(), strict=True))
+    by_class = {
+        match: found.hours_by_class.get(match, 0.0) + sum(persons[name] for name in match.own)
+        for match in match_classes(base, own)
+    }
+    return replace(
+        found,
+        person_hours=found.person_hours + sum(persons.values()),
+        person_delay_hours=found.person_delay_hours + sum(persons.values()),
+        vehicle_hours=found.vehicle_hours + float(hours.sum()),
+        delay_hours=found.delay_hours + float(hours.sum()),
+        hours_by_class=by_class,
+    )
 
 
 def _detours(period: Period) -> float:
@@ -126,6 +146,11 @@ class _Side:
         """Within the period, by origin and match."""
         came = self.measures.recording.entered[:, self.period.plan.layout.origins]
         return self.shared(self.period.sum(came), weights)
+
+    def intending(self) -> Floats:
+        """The persons who would have arrived if no one had diverted within the run."""
+        occupancy = self.measures.occupancy
+        return self.arrived(occupancy) + self.shared(self.period.once(diverted), occupancy)
 
     def persons_by_group(self) -> Floats:
         return self.shared(arrivals_on(self._base, self.measures)[1], self.measures.occupancy)
@@ -181,7 +206,7 @@ class _Pair:
 
         Those that it has over and above the base's number are new trips, and count in full.
         """
-        before, after = (s.arrived(s.measures.occupancy) for s in (self.sides[0], self._asked))
+        before, after = self.sides[0].intending(), self._asked.intending()
         gained, more = np.maximum(0, after - before), after.sum() - before.sum()
         if more <= ROUND_OFF * before.sum():
             return np.ones((*after.shape, 1))

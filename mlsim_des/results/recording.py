@@ -36,6 +36,9 @@ class Recording:
     initial: Floats
     """By link and class: the vehicles at the start, and after the last step."""
     final: Floats
+    road_ahead: Floats
+    """With live diversion, by its turn; then the minutes that drivers saw, the usual ones, and
+    those of the average trip; then origin and class."""
     steps: int = 0
     controls: list[ControlRow] = field(default_factory=list)
 
@@ -57,7 +60,7 @@ class Recording:
     def first(self, rows: int) -> "Recording":
         """A view of the first intervals."""
         arrays: dict[str, Any] = self.arrays()
-        del arrays["initial"], arrays["final"]
+        del arrays["initial"], arrays["final"], arrays["road_ahead"]
         views = {name: array[:rows] for name, array in arrays.items()}
         return replace(self, **views, controls=list(self.controls))
 
@@ -69,6 +72,7 @@ class Recording:
 def empty_recording(plan: Plan, initial: Floats) -> Recording:
     rows, (links, classes) = plan.grid.intervals, initial.shape
     sinks = len(plan.layout.sinks) if plan.trips else 0
+    turns = -(-plan.grid.steps // plan.diversion_ticks) if plan.diverts else 0
     return Recording(
         sums=np.zeros((rows, 3, links, classes)),
         stored=np.zeros((rows, links)),
@@ -80,4 +84,5 @@ def empty_recording(plan: Plan, initial: Floats) -> Recording:
         due=np.zeros((rows, sinks, classes)),
         initial=initial,
         final=initial.copy(),
+        road_ahead=np.zeros((turns, 2, len(plan.layout.origins), classes)),
     )

@@ -15,7 +15,8 @@ ROUND_OFF = 1e-6  # of a total
 
 def always_same_trips(base: Measures, own: Measures) -> bool:
     """Whether two scenarios have the same trips on any day, as these runs of them have."""
-    return _same_shares(base, own) and same_arrivals(base, own)
+    may_divert = base.plan.diverts or own.plan.diverts
+    return not may_divert and _same_shares(base, own) and same_arrivals(base, own)
 
 
 def same_arrivals(base: Measures, own: Measures) -> bool:

@@ -23,6 +23,7 @@ from mlsim_des.scenario.schema.event_base import Aspect, Event, Target
 from mlsim_des.scenario.schema.fields import (
     SEGMENTS,
     CapacityDrop,
+    CapacityFactor,
     Eligible,
     Loose,
     Name,
@@ -261,6 +262,7 @@ class DiagramChange(Event):
         jam_density: Per lane.
         capacity_drop: The share of the capacity that a standing bottleneck loses.
         ramps: In place of `segments`, the ramps whose `capacity` or `lanes` it sets.
+        capacity_factor: Multiplies the capacity, whatever it is. Several such factors multiply.
     """
 
     type: Literal["diagram"] = "diagram"
@@ -273,12 +275,13 @@ class DiagramChange(Event):
     jam_density: Positive | None = None
     capacity_drop: CapacityDrop | None = None
     ramps: Names | None = Field(default=None, validation_alias=AliasChoices("ramps", "ramp"))
+    capacity_factor: CapacityFactor | None = None
 
     rewrites: ClassVar[Aspects] = ("diagrams",)
 
     def check(self) -> None:
         super().check()
-        self._need_any_of("lanes", *diagram.KEYS)
+        self._need_any_of("lanes", *diagram.KEYS, "capacity_factor")
         if self.ramps is None:
             return
         if not self.ramps:
@@ -316,6 +319,8 @@ class DiagramChange(Event):
         draft, links = now.draft, target.links
         if self.lanes is not None:
             draft.lanes[links] = self.lanes
+        if self.capacity_factor is not None:
+            draft.capacity_factor[links] *= self.capacity_factor
         for key in diagram.KEYS:
             is_speed_limit = key == "free_speed" and not self._reshapes
             if getattr(self, key) is not None and not is_speed_limit:

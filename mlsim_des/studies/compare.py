@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
+from mlsim_des.engine.run import run_plan
 from mlsim_des.engine.simulation import ENGINES, EngineName, Simulation
 from mlsim_des.errors import ScenarioError, unknown
 from mlsim_des.io import times
 from mlsim_des.report.pages.page import RUN_PAGE, RUN_WORKBOOK
 from mlsim_des.results.comparison import Comparison, check_comparable
+from mlsim_des.results.diversion import has_diverted
 from mlsim_des.results.folder import FILES, holds_results, load_results
 from mlsim_des.results.period import period_spans
 from mlsim_des.results.results import Results, measures_of, span_of
@@ -54,6 +58,8 @@ def compare(
         period_spans(
             Plan(first) if isinstance(first, Scenario) else measures_of(first).plan, period
         )
+    if respond:  # its equilibrium has a choice of route, which live diversion would count twice
+        named = {name: _without_diversion(item) for name, item in named.items()}
     study = RangeStudy(respond, trials, workers) if ranges else None
     parts = len(named) * (1 + study.count if study else 1)
     results, responded = {}, {}
@@ -67,11 +73,39 @@ def compare(
             responded[name] = equilibrium.respond(base.during(None), item.during(None))
         if report:
             report(1)
-    comparison = Comparison(results, period, responded, unnamed)
+    comparison = Comparison(results, period, responded, unnamed, _undiverted(results, named))
     if study:
         stored = [item for item in named.values() if isinstance(item, Results)]
         study.add_to(comparison, stored, _part_of(progress, len(named), parts - len(named), parts))
     return comparison
+
+
+def _without_diversion(item: Scenario | Results) -> Scenario | Results:
+    scenario = item if isinstance(item, Scenario) else item.scenario
+    if not (scenario.response and scenario.response.live):
+        return item
+    changes: dict[str, object] = {"response": scenario.response.replace(live=False)}
+    if isinstance(item, Results):
+        changes["events"] = [placed.event for placed in measures_of(item).events]
+    return scenario.model_copy(update=changes)
+
+
+def _undiverted(
+    results: dict[str, Results], given: dict[str, Scenario | Results]
+) -> dict[str, Results] | None:
+    """The same runs without live diversion. None if no one diverted, or one cannot be run again."""
+    runs = {name: measures_of(one) for name, one in results.items()}
+    diverting = {name: run for name, run in runs.items() if has_diverted(run)}
+    if not diverting:
+        return None
+    fixed = dict(results)
+    for name, run in diverting.items():
+        if isinstance(given[name], Results):  # it may be unfinished, or of the user's own models
+            again = measures_of(run_plan(run.plan, run.events)).hours
+            if again.shape != run.hours.shape or not np.allclose(again, run.hours):
+                return None
+        fixed[name] = run_plan(run.plan.varied(diverts=False), run.events)
+    return fixed
 
 
 def source_files(path: Path) -> list[Path]:

@@ -4,6 +4,7 @@ Every value is worked out afresh from the scenario. So when an event ends only i
 taken away, and the old value returns exactly.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +15,8 @@ from numpy.typing import NDArray
 from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import ORIGIN, Floats
 from mlsim_des.scenario.network.plan import Plan
-from mlsim_des.scenario.network.schedules import fill_classes
-from mlsim_des.scenario.network.timeline import ScheduledEvent
+from mlsim_des.scenario.network.schedules import Schedule, fill_classes
+from mlsim_des.scenario.network.timeline import ScheduledEvent, active_at
 from mlsim_des.scenario.schema.event_base import Aspect, Target
 
 Flags = NDArray[np.bool_]
@@ -205,3 +206,19 @@ class Conditions:
     def orders(self) -> Orders:
         self._apply("controls")
         return self.draft.orders
+
+
+def arrivals(plan: Plan, events: Sequence[ScheduledEvent], steps: int) -> tuple[Schedule, Floats]:
+    """The flows of profiles and events together, and their vehicles in each so many steps.
+
+    Both are by origin and class, before anyone diverts. The flows have a row for every slice.
+    """
+    grid = plan.grid
+    changes = [placed for placed in events if "demand" in placed.event.rewrites]
+    moments = (tick for placed in changes for tick in (placed.start, placed.end))
+    ticks = sorted({*range(0, grid.steps, steps), *plan.demand.ticks, *moments} - {grid.steps})
+    flows = np.array([Conditions(plan, tick, active_at(tick, changes)).demand() for tick in ticks])
+    hours = np.diff([*ticks, grid.steps]) * grid.step_hours
+    vehicles = np.zeros((ticks[-1] // steps + 1, *flows.shape[1:]))
+    np.add.at(vehicles, np.array(ticks) // steps, flows * hours[:, None, None])
+    return Schedule(ticks, flows), vehicles

@@ -74,6 +74,8 @@ class Plan:
             self.demand = profiles.Schedule(
                 self.trips.flows.ticks, self.trips.flows.rows.sum(axis=2)
             )
+        self.diverts = bool(scenario.response and scenario.response.diverts_live)
+        self.usual_times = profiles.usual_schedule(scenario, layout, self.grid)
         self.inertia = self._inertia()
         self.splits = self._splits()
 
@@ -85,6 +87,8 @@ class Plan:
         inertia: Floats | None = None,
         demand: profiles.Schedule | None = None,
         exits: profiles.Schedule | None = None,
+        usual_times: profiles.Schedule | None = None,
+        diverts: bool | None = None,
     ) -> Self:
         """The same road with other values, neither checked nor laid out again.
 
@@ -124,6 +128,11 @@ class Plan:
 
     def is_restricted(self, tick: int) -> bool:
         return any(first <= tick < last for first, last in self.restricted)
+
+    @property
+    def diversion_ticks(self) -> int:
+        """From one look at the road ahead to the next."""
+        return self.grid.ticks("5min")
 
     @cached_property
     def managed(self) -> list[int]:

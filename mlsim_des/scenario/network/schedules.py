@@ -70,6 +70,28 @@ def demand_schedule(
     return Schedule(ticks, rows)
 
 
+def usual_schedule(scenario: Description, layout: Layout, grid: TimeGrid) -> Schedule | None:
+    """Rows of the usual minutes by origin and class, with NaN where the table gives none."""
+    if scenario.response is None or scenario.response.usual is None:
+        return None
+    origins = {name: place for place, name in enumerate(layout.names(layout.origins))}
+    classes = list(scenario.classes)
+    try:
+        ticks, profiles = _on_clock(scenario.response.usual, grid, "usual")
+        limits.PROFILE_VALUES.check(len(ticks) * len(origins) * len(classes), ("usual",))
+        rows = np.full((len(ticks), len(origins), len(classes)), np.nan)
+        for key in sorted(profiles, key=lambda key: key not in origins):
+            minutes = _sample(profiles[key], ticks, grid)
+            if key in origins:
+                rows[:, origins[key]] = minutes[:, None]
+            else:
+                origin, c = _place_and_class(key, origins, classes, "origin or on-ramp", "usual")
+                rows[:, origin, c] = minutes
+    except ScenarioError as error:
+        raise error.under("response") from None
+    return Schedule(ticks, rows)
+
+
 def exit_schedules(
     scenario: Description, layout: Layout, grid: TimeGrid
 ) -> tuple[Schedule, Schedule | None]:
@@ -141,6 +163,13 @@ def daily_schedule(profile: Profile | None, grid: TimeGrid) -> Schedule | None:
     timed = seconds, [values[0], *values]
     ticks = _ticks([timed], grid)
     return Schedule(ticks, sample(timed, ticks, grid))
+
+
+def factor_schedule(profile: Profile, grid: TimeGrid) -> Schedule:
+    """A factor that is 1 until its profile begins."""
+    timed = _timed(profile, grid, before=1.0)
+    ticks = _ticks([timed], grid)
+    return Schedule(ticks, _sample(timed, ticks, grid))
 
 
 def profile_times(profile: Profile, grid: TimeGrid) -> list[float]:

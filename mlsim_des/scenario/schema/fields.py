@@ -254,12 +254,16 @@ OneOrMoreNames = Loose[Annotated[str | list[str], BeforeValidator(_one_or_more(_
 OneOrMoreLanes = Loose[
     Annotated[float | list[float], BeforeValidator(_one_or_more(number(0, above=True)))]
 ]
+CapacityFactor = Annotated[float, BeforeValidator(number(0, 1.5))]
 GateWay = Annotated[bool | Literal["entry", "exit"], BeforeValidator(_gate_way)]
 Eligible = Loose[Annotated[list[str] | Literal["all"], BeforeValidator(_classes)]]
 Clock = Annotated[str, BeforeValidator(_clock)]
 Duration = Annotated[str, BeforeValidator(lambda v: times.format_duration(times.parse_duration(v)))]
 Hours = Loose[Annotated[list[Annotated[str, BeforeValidator(_window)]], BeforeValidator(_windows)]]
 Profile = Loose[Annotated[float | dict[str, float], BeforeValidator(_profile(number(0)))]]
+CapacityProfile = Loose[
+    Annotated[float | dict[str, float], BeforeValidator(_profile(number(0, 1.5)))]
+]
 ShareProfile = Loose[Annotated[float | dict[str, float], BeforeValidator(_profile(number(0, 1)))]]
 Ratio = Annotated[float | Literal["open"], BeforeValidator(_ratio)]
 CapacityDrop = Annotated[float, BeforeValidator(_capacity_drop)]

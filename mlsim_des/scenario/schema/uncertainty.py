@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 from mlsim_des.errors import ScenarioError
 from mlsim_des.scenario.schema.fields import (
     SEGMENTS,
+    CapacityProfile,
     Duration,
     Hours,
     LaneGroup,
@@ -17,6 +18,7 @@ from mlsim_des.scenario.schema.fields import (
     NonNegative,
     Part,
     Positive,
+    Profile,
     Share,
     number,
 )
@@ -100,20 +102,34 @@ class RandomIncidents(Part):
         return dict(sorted(found.items(), key=lambda place: layout.position(place[1][0])))
 
 
+class MeasuredDay(Part):
+    """How one real day differed from the usual one. Each factor is a number or a profile.
+
+    Args:
+        demand: The factor on the demand at all origins.
+        capacity: By segment, the factor on the capacity of its GP lanes.
+    """
+
+    demand: Profile = 1
+    capacity: Loose[dict[Name, CapacityProfile]] = Field(default={})
+
+
 class Uncertainty(Part):
-    """Random incidents, and the coefficients of variation of a day's factors.
+    """Measured days, random incidents, and the coefficients of variation of a day's factors.
 
     Args:
         demand: Of the factor on all origins together.
         origin_demand: Of the factor on each origin on its own.
         capacity: Of the factor on all lanes' capacity.
         incidents: The kinds of random incident.
+        days: Measured days to draw from, by name. The rest comes on top of the one that is drawn.
     """
 
     demand: Share = 0
     origin_demand: Share = 0
     capacity: Share = 0
     incidents: Loose[list[RandomIncidents]] = Field(default=[])
+    days: Loose[dict[Name, MeasuredDay]] = Field(default={})
 
     def model_post_init(self, context: object, /) -> None:
         names = self.incident_names()
@@ -133,7 +149,8 @@ class Uncertainty(Part):
             "demand at each origin on its own": self.origin_demand,
             "capacity": self.capacity,
         }
-        lines = [f"{what} varies by {100 * cv:g}%" for what, cv in factors.items() if cv]
+        lines = [f"each day is one of {len(self.days)} measured days"] if self.days else []
+        lines += [f"{what} varies by {100 * cv:g}%" for what, cv in factors.items() if cv]
         kinds = zip(self.incident_names(), self.incidents, strict=True)
         return lines + [f"{name}: {kind.describe()}" for name, kind in kinds]
 
@@ -148,3 +165,9 @@ class Uncertainty(Part):
                 kind.places(layout)
             except ScenarioError as error:
                 raise error.under("incidents", row) from None
+        for name, day in self.days.items():
+            for segment in day.capacity:
+                try:
+                    layout.segment_links(segment)
+                except ScenarioError as error:
+                    raise error.under("days", name, "capacity", segment) from None

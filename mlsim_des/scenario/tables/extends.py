@@ -32,6 +32,9 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
     is_profile = in_profiles and len(path) > (2 if path[0] == "trips" else 1)
     if is_profile or (in_profiles and names_a_table(changes)):
         return changes
+    is_whole = len(path) > 2 or names_a_table(changes) or names_a_table(base)
+    if path[:2] == ("response", "usual") and is_whole:
+        return changes
     if not isinstance(base, Mapping):
         if path:
             return changes

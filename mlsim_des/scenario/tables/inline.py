@@ -83,7 +83,37 @@ def resolve_tables(data: Mapping[str, Any], folder: Path) -> Keyed:
         table["table"] = find_file(table["table"], folder, "controllers")
         return table
 
+    if table := _usual_table(data):
+        table = copy_of(table if isinstance(table, Mapping) else {"table": table})
+        table["table"] = find_file(table["table"], folder, "response")
+        resolved["response"] = copy_of(data["response"])
+        resolved["response"]["usual"] = table
     return _controllers_with(resolved, resolve)
+
+
+def _usual_table(data: Mapping[str, Any]) -> Any:
+    """What stands under `response.usual`, if that is a table."""
+    response = data.get("response")
+    usual = response.get("usual") if isinstance(response, Mapping) else None
+    return usual if isinstance(usual, str | os.PathLike) or names_a_table(usual) else None
+
+
+def _with_usual_times(data: Keyed) -> Keyed:
+    if not (table := _usual_table(data)):
+        return data
+    keys = ("response", "usual")
+    for key in table.keys() - {"table", *_OPTIONS}:
+        raise unknown("option", key, _OPTIONS, (*keys, key))
+    path, options, _ = _split_options(table, keys)
+    classes = list(data["classes"]) if isinstance(data.get("classes"), Mapping) else []
+    names = _ramps(data, "demand")
+    read = read_profiles(
+        path, names, options, classes=map(str, classes), noun="origin", gaps="hold", unit="min"
+    )
+    warn_of(read.notes)
+    data["response"] = copy_of(data["response"])
+    data["response"]["usual"] = read.by_name
+    return data
 
 
 def _controllers_with(data: Mapping[str, Any], change: Callable[[Any, KeyPath], Any]) -> Keyed:
@@ -108,14 +138,14 @@ def _read_for_controller(units: Units, table: Keyed, keys: KeyPath) -> Any:
 
 def has_tables(data: Mapping[str, Any]) -> bool:
     """Whether building a scenario from this would read a file."""
-    values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data)]
+    values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data), _usual_table(data)]
     has_trips = listed_tables(data.get("trips"), _OPTIONS) is not None
     return has_trips or any(isinstance(value, str) or names_a_table(value) for value in values)
 
 
 def table_paths(data: Mapping[str, Any]) -> list[Path]:
     """The tables that resolved data names."""
-    values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data)]
+    values: list[Any] = [*map(data.get, _CHOICES), *_controller_tables(data), _usual_table(data)]
     values += data["trips"]["table"] if names_a_table(data.get("trips")) else []
     return [value["table"] for value in values if names_a_table(value)]
 
@@ -185,7 +215,7 @@ def inline_profiles(data: Keyed) -> Keyed:
 
 
 def _road_alone(data: Keyed) -> Description:
-    later = (*PROFILE_SECTIONS, "trips", "events", "controllers", "uncertainty")
+    later = (*PROFILE_SECTIONS, "trips", "events", "controllers", "uncertainty", "response")
     return Description.from_dict({key: value for key, value in data.items() if key not in later})
 
 
@@ -249,7 +279,7 @@ def _inline_profiles(data: Keyed) -> Keyed:
         inlined[section] = profiles
     if names_a_table(data.get("trips")):
         inlined["trips"] = _inline_trips(data)
-    return inlined
+    return _with_usual_times(inlined)
 
 
 def _inline_trips(data: Keyed) -> Keyed:

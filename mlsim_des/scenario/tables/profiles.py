@@ -50,10 +50,12 @@ def read_profiles(
     required: Iterable[str] = (),
     noun: str = "ramp",
     gaps: str | None = None,
+    unit: str | None = None,
 ) -> Profiles:
     """Every column must be one of `names` or `name.class`, and each of `required` must have one.
 
-    `gaps="hold"` allows missing rows in an evenly spaced table.
+    `gaps="hold"` allows missing rows in an evenly spaced table. `unit` is that of values which
+    are neither flows nor shares.
     """
     options, names, classes = options or TableOptions(), list(names), list(classes)
     by_class = [f"{name}.{kind}" for name in names for kind in classes]
@@ -66,7 +68,7 @@ def read_profiles(
                 f"there is no column for the {noun} {brief(name)}. Add one, with 0 if it has "
                 "no traffic."
             )
-    unit, assumed = _UNITS[options.values]
+    unit, assumed = (unit, unit) if unit else _UNITS[options.values]
     stated = {parse_unit(columns.unit(header) or assumed) for header in found.values()}
     interval, filled = None, _between_rows(table, times, gaps)
     if unit == "veh/h" and known_unit("veh") in stated:

@@ -22,10 +22,12 @@ from mlsim_des.results import Results
 from mlsim_des.scenario.events import DemandChange, DiagramChange, Incident
 from mlsim_des.scenario.network import defaults
 from mlsim_des.scenario.network.plan import Plan
+from mlsim_des.scenario.network.schedules import Profile, factor_schedule
+from mlsim_des.scenario.network.time_grid import TimeGrid
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.schema.event_base import Event
 from mlsim_des.scenario.schema.fields import Part
-from mlsim_des.scenario.schema.uncertainty import RandomIncidents, Uncertainty
+from mlsim_des.scenario.schema.uncertainty import MeasuredDay, RandomIncidents, Uncertainty
 
 AnyPart = TypeVar("AnyPart", bound=Part)
 
@@ -38,6 +40,8 @@ class DayDraw:
     origins: dict[str, float]
     capacity: float
     incidents: list[Incident]
+    measured: str | None = None
+    """The name of the measured day that it starts from."""
 
 
 class Days:
@@ -69,7 +73,16 @@ class Days:
             origins={name: factor(f"origin/{name}", spread) for name in self._origins if spread},
             capacity=factor("capacity", self._uncertainty.capacity),
             incidents=sorted(incidents, key=lambda incident: incident.start_seconds),
+            measured=self._measured_day(day),
         )
+
+    def _measured_day(self, day: int) -> str | None:
+        """They are dealt like cards, so that each comes once before any comes again."""
+        if not (names := sorted(self._uncertainty.days)):
+            return None
+        deal, place = divmod(day - 1, len(names))
+        stream = random.Random(f"{self.seed}/{deal}/measured")
+        return sorted((stream.random(), name) for name in names)[place][1]
 
     def day(self, day: int) -> Scenario:
         """The day as a scenario in which nothing is left to chance. Running it checks it."""
@@ -121,7 +134,34 @@ class Days:
             for origin, factor in [(None, drawn.demand), *drawn.origins.items()]
             if factor != 1
         ]
+        if drawn.measured is not None:
+            own += events_of(self._uncertainty.days[drawn.measured], self.plan.grid)
         return [*own, *demand, *drawn.incidents]
+
+
+def events_of(day: MeasuredDay, grid: TimeGrid) -> list[Event]:
+    """The events that turn the usual day into a measured one."""
+    events: list[Event] = [
+        DemandChange(name="the day's demand", factor=factor, **when)
+        for when, factor in _spans(day.demand, grid)
+    ]
+    for segment, profile in day.capacity.items():
+        events += [
+            DiagramChange(
+                name="the day's capacity", segments=[segment], capacity_factor=factor, **when
+            )
+            for when, factor in _spans(profile, grid)
+        ]
+    return events
+
+
+def _spans(profile: Profile, grid: TimeGrid) -> Iterator[tuple[dict[str, Any], float]]:
+    """When a factor is other than 1, as an event's `at` and `until`, and what it is then."""
+    factors = factor_schedule(profile, grid)
+    ends = [*factors.ticks[1:], grid.steps]
+    for first, end, factor in zip(factors.ticks, ends, factors.rows.tolist(), strict=True):
+        if factor != 1:
+            yield {"at": grid.clock(first), "until": grid.clock(end)}, factor
 
 
 class _Hazard:

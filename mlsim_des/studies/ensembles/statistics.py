@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 from mlsim_des.io import times
 from mlsim_des.model.records import Floats
 from mlsim_des.results.period import period_spans
+from mlsim_des.scenario.network.conditions import arrivals
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import place_events
-from mlsim_des.studies.arrivals import arrivals
 
 CONFIDENCE = 0.95
 PERCENTS = (5, 50, 80, 95)

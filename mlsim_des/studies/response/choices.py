@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlsim_des.io import times
+from mlsim_des.model.diversion import route_choice
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 from mlsim_des.scenario.schema.response import Response
@@ -66,21 +67,13 @@ class Choices:
 
     def given(self, change: Floats) -> Chosen:
         """What they choose when each trip on this road costs so many minutes more."""
-        staying, cost = self._route(change)
+        staying, cost = route_choice(change, self._response.diversion, self._response.other_routes)
         shifted = np.stack([np.roll(cost, -shift, axis=0) for shift in self._shifts])
         timing, cost = incremental_logit(self._time_shares, shifted, self._response.departure)
         by_class, minutes = self._carpool(cost)
         moves = zip(timing * by_class, self._shifts, strict=True)
         by_time = np.sum([np.roll(moved, shift, axis=0) for moved, shift in moves], axis=0)
         return Chosen(by_class, by_time, by_time * staying, minutes)
-
-    def _route(self, change: Floats) -> tuple[Floats, Floats]:
-        """Both are for each person on this road in the base. Other routes keep their times."""
-        here = 1 - self._response.other_routes
-        shares = np.array([here, 1 - here])[:, None, None, None]
-        changes = np.stack([change, np.zeros_like(change)])
-        shares, cost = incremental_logit(shares, changes, self._response.diversion)
-        return shares[0] / here, cost / here
 
     def _carpool(self, cost: Floats) -> tuple[Floats, Floats]:
         """Classes of one occupancy keep their mix: no one becomes exempt by changing cars."""

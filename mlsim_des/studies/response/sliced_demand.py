@@ -10,11 +10,11 @@ from mlsim_des.results import Results
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.results import measures_of
 from mlsim_des.scenario.events import DemandChange
+from mlsim_des.scenario.network.conditions import arrivals
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import Schedule
 from mlsim_des.scenario.network.trips import destination_places
 from mlsim_des.scenario.scenario import Scenario
-from mlsim_des.studies.arrivals import arrivals
 
 SLICE_SECONDS = 300
 
