@@ -81,11 +81,11 @@ def usual_schedule(scenario: Description, layout: Layout, grid: TimeGrid) -> Sch
         limits.PROFILE_VALUES.check(len(ticks) * len(origins) * len(classes), ("usual",))
         rows = np.full((len(ticks), len(origins), len(classes)), np.nan)
         for key in sorted(profiles, key=lambda key: key not in origins):
-            minutes = _sample(profiles[key], ticks, grid)
+            minutes = sample(profiles[key], ticks, grid)
             if key in origins:
                 rows[:, origins[key]] = minutes[:, None]
             else:
-                origin, c = _place_and_class(key, origins, classes, "origin or on-ramp", "usual")
+                origin, c = place_and_class(key, origins, classes, "origin or on-ramp", "usual")
                 rows[:, origin, c] = minutes
     except ScenarioError as error:
         raise error.under("response") from None
@@ -167,9 +167,9 @@ def daily_schedule(profile: Profile | None, grid: TimeGrid) -> Schedule | None:
 
 def factor_schedule(profile: Profile, grid: TimeGrid) -> Schedule:
     """A factor that is 1 until its profile begins."""
-    timed = _timed(profile, grid, before=1.0)
+    timed = on_run_clock(profile, grid, before=1.0)
     ticks = _ticks([timed], grid)
-    return Schedule(ticks, _sample(timed, ticks, grid))
+    return Schedule(ticks, sample(timed, ticks, grid))
 
 
 def profile_times(profile: Profile, grid: TimeGrid) -> list[float]:
