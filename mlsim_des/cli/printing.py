@@ -44,8 +44,8 @@ def print_comparison(given: "Comparison") -> None:
 
     screen, comparison = console(), titled(given)
     screen.print(tables.title(given), style="bold")
-    for topic, sentences in ranking_of(comparison).sentences.items():
-        screen.print(f"\n{topic}: {' '.join(sentences)}".translate(PLAIN))
+    for row, sentences in enumerate(ranking_of(comparison).sentences.values()):
+        screen.print(f"\n{' '.join(sentences)}".translate(PLAIN), style="" if row else "bold")
     for caveat in comparison.caveats:
         screen.print(f"\nNote: {caveat}", style="yellow")
     print_table(screen, tables.scorecard(comparison))

@@ -168,7 +168,7 @@ class Ranking:
             "How sure": sure,
             "The queue": list(self._clearing(lead)) if self.are_responses else [],
             "Money": [*self._worth(lead), *self._best_value(lead)] if has_worth else [],
-            "What gets worse": [f"{capital('; '.join(lead.worse))}."] if lead.worse else [],
+            "Drawbacks": [f"What gets worse: {'; '.join(lead.worse)}."] if lead.worse else [],
         }
         if lead.name in self.fixed:
             hours = self.fixed[lead.name] - self.fixed.get(self._names[self._reference], 0)
@@ -200,7 +200,8 @@ class Ranking:
         if lead.outcome == "same":
             yield f"The study cannot tell it from {self._options[self._reference].title}."
         elif found and lead.outcome == "unsure":
-            yield f"It could {_effect(found.low)}, or {_effect(found.high)} person-hours."
+            low = "no change" if rough(found.low) == "0" else f"a loss of {rough(-found.low)}"
+            yield f"The likely range is from {low} to a saving of {rough(found.high)} person-hours."
         elif found:
             low, high = sorted(map(abs, found))
             yield f"The likely range is {rough(low)} to {rough(high)} person-hours."
