@@ -4,7 +4,6 @@ Each column is read, or else named by `notes` or refused by `refuse_unused`. Eac
 is converted by `amounts`, or refused.
 """
 
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -161,8 +160,11 @@ class Columns:
         unit = self._split(header)[1]
         return unit or (split_unit(header)[1] if header in self._said else "")
 
-    def is_per_lane(self, header: str) -> bool:
-        return bool(re.search(r"(?i)(lanes?|ln|pl)$", self.unit(header)))
+    def is_per(self, what: str, header: str) -> bool:
+        """Whether a column's unit is per `lane`, `length` or `time`."""
+        stated = self.unit(header)
+        unit = parse_unit(stated) or parse_unit(f"veh {stated}")
+        return unit is not None and what in unit.per
 
     def without_unit(self, header: str) -> None:
         """The brackets in this header turn out to be a part of its name."""
@@ -264,9 +266,9 @@ class Columns:
             raise self.table.error(problem, texts.index(""), self[meaning])
         return texts
 
-    def places(self, meaning: str) -> list[str]:
+    def places(self, meaning: str, blank: bool = False) -> list[str]:
         """As `labels`, but names that differ only in case or spacing get their usual spelling."""
-        texts = self.labels(meaning)
+        texts = self.table.texts(self[meaning]) if blank else self.labels(meaning)
         counts = Counter(texts)
         usual = {fold(text): text for text, _ in reversed(counts.most_common())}
         spelt = {text: usual[fold(text)] for text in counts}
@@ -278,7 +280,7 @@ class Columns:
         unit: str,
         assumed: str | None = None,
         *,
-        interval: float | None = None,
+        interval: NDArray[np.float64] | float | None = None,
         lanes: NDArray[np.float64] | float | None = None,
         miles: NDArray[np.float64] | float | None = None,
         blank: bool = True,

@@ -64,7 +64,7 @@ def _check_zone(name: str) -> None:
     try:
         zoneinfo.ZoneInfo(name)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-        hint = suggest(name, sorted(zoneinfo.available_timezones()))
+        hint = suggest(name, sorted(zone for zone in zoneinfo.available_timezones() if "/" in zone))
         if not hint.startswith("Did you mean"):
             hint = "Give a region and a city, such as America/Los_Angeles or Europe/Amsterdam."
         raise ScenarioError(f"there is no time zone {brief(name)}. {hint}") from None

@@ -58,6 +58,7 @@ def split_unit(header: str) -> tuple[str, str]:
     name, unit = header.strip().translate(_BRACKETS), ""
     if not _PER.fullmatch(name) and (match := _UNIT.fullmatch(name)):
         name, unit = match[1] or match[3], match[2] or match[4]
+        name = re.sub(r"(,|\sin)$", "", name)  # as in `speed in km/h`
     if per := _PER.fullmatch(name):
         stated = re.search(rf"(?i)(/|per) ?({per[2][:2]}|ln)|pl$", unit)
         name, unit = per[1], unit if stated else f"{unit}/{per[2]}"

@@ -206,20 +206,44 @@ class RowTimes:
             self.keep(kept)
         return kept
 
-    def drop_repeated_rows(self) -> Mask:
-        """Read only once a row that is given again, cell for cell. Returns the rows kept."""
-        firsts: dict[tuple[str, float], int] = {}
-        rows = enumerate(zip(self._table.lines(), self.seconds.tolist(), strict=True))
-        kept = np.array([firsts.setdefault(key, row) == row for row, key in rows], bool)
+    def drop_repeated_rows(self, suspects: NDArray[np.intp]) -> Mask:
+        """Drop any of these rows that repeats another's time and cells. Gives the rows kept."""
+        table, kept = self._table, np.ones(len(self.seconds), bool)
+        times = {self.header, self.end, *self._found.dates}
+        others = [header for header in table.columns if header not in times]
+        seen = set()
+        for row in np.unique(suspects).tolist():
+            cells = table.cells(row, others)
+            values = (self.seconds[row], *(_value(cell) for cell in cells))
+            kept[row] = values not in seen
+            seen.add(values)
         if count := int((~kept).sum()):
             self._note_left_out("as exact repeats", count, int(np.argmin(kept)))
             self.keep(kept)
         return kept
 
+    def lengths(self) -> Seconds:
+        """The seconds that each row covers, in a table with an `end`. NaN if that is empty."""
+        assert self.end
+        self._columns.use([self.end])
+        spans = list(zip(self._table.texts(self.header), self._table.texts(self.end), strict=True))
+        found = {}
+        for span in dict.fromkeys(spans):
+            start, end = (dates.split_time(text) for text in span)
+            if end is None and span[1]:
+                problem = f"{brief(span[1])} is not a time. Write it as 06:30."
+                raise self._table.error(problem, spans.index(span), self.end)
+            begins = start[1] if start else self.seconds[spans.index(span)]
+            seconds = ((end[1] - begins) % DAY or DAY) if end else np.nan
+            # A row may end with its last minute or second, as in 06:00 to 06:29.
+            short = -seconds % 300
+            found[span] = seconds + short if short in (1, 60) and seconds > 200 else seconds
+        return np.array([found[span] for span in spans], float)
+
     def tidy(self, steps: Seconds) -> None:
         """Put times that are a little off on round intervals. `steps` are those between rows."""
         steps = steps[steps > _ROUND_INTERVALS[0] / 2]
-        if len(steps) < (1 if self.are_ends else 3):
+        if len(steps) < (1 if self.are_ends else 2):
             return
         usual = np.quantile(steps, 0.5, method="lower")
         interval = float(_ROUND_INTERVALS[np.argmin(np.abs(_ROUND_INTERVALS - usual))])
@@ -234,10 +258,13 @@ class RowTimes:
                 f"The times under {brief(self.header)} fall just before each round time, so they "
                 "are read as the ends of their periods."
             )
+        most = min(_MOST_JITTER, interval / 5)
         off = (self.seconds + interval / 2) % interval - interval / 2
+        if np.abs(off).max() > most:  # the rows may keep a rhythm of their own
+            off = (self.seconds - self.seconds[0] + interval / 2) % interval - interval / 2
         if self.are_ends and np.mean((early > 0) & (early <= min(120, interval / 4))) > 0.9:
             self.seconds = self.seconds + early
-        elif 0 < np.abs(off).max() <= min(_MOST_JITTER, interval / 5):
+        elif 0 < np.abs(off).max() <= most:
             self.seconds = (self.seconds - off).round()
             self.notes.append(
                 f"The times under {brief(self.header)} are a few seconds off, and are rounded to "
@@ -252,12 +279,13 @@ class RowTimes:
         """
         places = {name: place for place, name in enumerate(dict.fromkeys(series))}
         codes = np.fromiter(map(places.__getitem__, series), np.intp, len(series))
-        self.rows = np.arange(len(series))
-        if (self._steps(codes)[0] == 0).any():
-            self.rows = self.rows[self.drop_repeated_rows()]
-        codes = codes[self.rows]
         self.tidy(self._steps(codes)[0])
-        self._find_interval(codes, list(places))
+        steps, earlier, later = self._steps(codes)
+        repeated = np.concatenate([earlier[steps == 0], later[steps == 0]])
+        self.rows = np.flatnonzero(self.drop_repeated_rows(repeated))
+        self._find_interval(codes[self.rows], list(places))
+        if self.end and self._table.cell(0, self.end):
+            self._heed_ends()
         if self.are_ends:
             if np.isnan(self.interval):
                 problem = "one time does not show when its period began. Add the next."
@@ -267,6 +295,12 @@ class RowTimes:
             self.notes.append(f"{brief(self.header)} is read as the time at which each row begins.")
         self.rows = self.rows[self._keep_needed(self.seconds)]
         return self.seconds
+
+    def _heed_ends(self) -> None:
+        """Rows from 06:00 to 06:15 and from 07:00 to 07:15 cover a quarter of an hour each."""
+        usual = float(np.nanmedian(self.lengths()))
+        if np.isnan(self.interval) or (usual < self.interval * 0.6 and self.interval % usual == 0):
+            self.interval = usual
 
     def _steps(self, codes: NDArray[np.intp]) -> tuple[Seconds, NDArray[np.intp], NDArray[np.intp]]:
         """The seconds from each row of a series to its next, with both of those rows."""
@@ -324,3 +358,8 @@ class RowTimes:
         return self._table.error(
             f"the time {time} is repeated for {series}. {mend}", row, self.header
         )
+
+
+def _value(cell: str) -> float | str:
+    number = numbers.parse(cell, ".")
+    return cell if number is None else number

@@ -187,14 +187,13 @@ class Table:
         """A row's raw cells."""
         return self._grid.cells(row)
 
-    def lines(self) -> Sequence[str]:
-        """Each row as one text, by which equal rows can be told."""
-        return self._grid.rows
+    def cells(self, row: int, columns: Iterable[str]) -> list[str]:
+        """Some cells of a row, as trimmed text."""
+        cells, places = self.row(row), (self._index[self._name(name)] for name in columns)
+        return [clean(cells[place]) if place < len(cells) else "" for place in places]
 
     def cell(self, row: int, column: str) -> str:
-        """One cell as trimmed text."""
-        cells, place = self.row(row), self._index[self._name(column)]
-        return clean(cells[place]) if place < len(cells) else ""
+        return self.cells(row, [column])[0]
 
     @cached_property
     def _folded(self) -> dict[str, list[str]]:

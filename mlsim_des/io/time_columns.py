@@ -17,6 +17,10 @@ START_HEADERS = tuple(_STARTS.split())
 DATE_HEADERS = ("date", "day", "report_date", "count_date", "local_date", "start_date")
 _VAGUE = ("from", "period", "interval")  # these may as well hold places, names or numbers
 _SPAN = re.compile(r"(?<![\d-])\d\d?:\d\d\D{0,4}(-|–|to) ?\d\d?:\d\d(?!.*[+-])")
+_SHORT_CLOCK = re.compile(
+    r"(\d\d?)h?(\d\d)?(?:(?<=h)|(?<=h\d\d)| ?[-–] ?\d\d?h?(?:\d\d)?)"
+)  # 6h15, 6-7
+_ZONE_OR_END = re.compile(r"(.{8,12} \d\d?:\d\d)(-\d\d:\d\d)")
 
 
 class NoTimesError(ScenarioError):
@@ -76,7 +80,8 @@ class TimeColumns:
 
     def _holds_spans(self) -> bool:
         """Such as `06:00-06:15`, which is read as its start."""
-        return bool(_SPAN.search(self._table.cell(0, self.header)))
+        first = self._table.cell(0, self.header)
+        return bool(_SPAN.search(first) or re.fullmatch(r"\d{1,4} ?[-–] ?\d{1,4}", first))
 
     def _dates(self, days: list[str]) -> list[str]:
         if others := [header for header in days if header != self.header]:
@@ -100,6 +105,8 @@ class TimeColumns:
     def _clocks(self) -> tuple[list[str], bool]:
         """The column's cells, with plain numbers as the clock times that they stand for."""
         cells, name = self._table.texts(self.header), self._columns.name(self.header)
+        plain = _plain_forms(set(cells), bool(self.dates) or _names_hours(name))
+        cells = [plain.get(cell, cell) for cell in cells] if plain else cells
         whole = {cell: int(cell.removesuffix(".0")) for cell in set(cells) if _is_whole(cell)}
         if cells[0] not in whole:
             return cells, False
@@ -118,6 +125,19 @@ class TimeColumns:
             written = {cell: f"{value // 100}:{value % 100:02}" for cell, value in whole.items()}
             return [written.get(cell, cell) for cell in cells], False
         return cells, False
+
+
+def _plain_forms(cells: set[str], are_clocks: bool) -> dict[str, str]:
+    """Other spellings for the cells that only the whole column, or its header, can explain."""
+    found = {}
+    for cell in cells if are_clocks else ():
+        if short := _SHORT_CLOCK.fullmatch(cell):
+            found[cell] = f"{short[1]}:{short[2] or '00'}"
+    # `06:00-07:00` may be a span, but not if every time is followed by the same hour or two.
+    tails = {cell: tail for cell in cells if (tail := _ZONE_OR_END.fullmatch(cell))}
+    if len({tail[1] for tail in tails.values()}) > 2 >= len({tail[2] for tail in tails.values()}):
+        found |= {cell: f"{tail[1]}:00{tail[2]}" for cell, tail in tails.items()}
+    return found
 
 
 def _bare(clock: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 _KM = 1 / Fraction("1.609344")
 # Each word's kind, and its size in vehicles, lanes, miles, seconds, whole money or shares.
@@ -42,6 +43,7 @@ class Unit:
     size: Fraction
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that a text names, if any. Vehicles per interval are plain vehicles."""
     plain = re.sub(r"[\s._-]", "", text.lower())

@@ -69,6 +69,8 @@ QUARTERS = {
     "hour beside a stamp": {"date": "%Y-%m-%d %H:%M", "hour": "%H"},
     "short offset": {"time": "%Y-%m-%d %H:%M:%S-07"},
     "offset without seconds": {"time": "%Y-%m-%dT%H:%M-07:00"},
+    "offset like a span": {"time": "%Y-%m-%d %H:%M-07:00"},
+    "with an h": {"date": "%Y-%m-%d", "time": "%Hh%M"},
     "named zone": {"time": "%Y-%m-%d %I:%M %p PDT"},
     "webtris": {
         "later": "14min",
@@ -97,6 +99,12 @@ def test_the_last_hour_of_a_day_stays_in_it(header):
     hours = table.time.dt.hour + 1
     cells = (hours % 24).map("{}:00".format) if header == "Period Ending" else hours
     assert_same(read(timed(table, date="%Y-%m-%d").assign(**{header: cells})), read(table))
+
+
+def test_counts_cover_the_time_from_their_start_to_their_end():
+    table = plain(every="1h").rename(columns={"flow": "count"})
+    data = read(table.assign(end=table.time + pd.Timedelta("899s")))
+    assert data.interval == 900 and data.flow[0, 0, 0] == 4 * 2400
 
 
 def test_the_order_of_a_date_is_asked_for_and_then_obeyed():
@@ -166,6 +174,7 @@ def test_jitter_and_exact_repeats_are_mended_and_named():
     [
         ("speed", "Speed [km/hr]", KM),
         ("speed", "speed_kmh", KM),
+        ("speed", "Speed in km/h", KM),
         ("speed", "speed (m/s)", 0.44704),
         ("flow", "Flow (veh/h/lane)", 1 / 3),
         ("flow", "flow_per_lane", 1 / 3),
@@ -187,7 +196,7 @@ def by_lane(table, *more):
     return pd.concat([*lanes, *more]).drop(columns="lanes")
 
 
-@pytest.mark.parametrize("name", ["Total", "All lanes", "Gesamt", 0])
+@pytest.mark.parametrize("name", ["Total", "All lanes", "Gesamt", 0, 4, "1-3", ""])
 def test_a_row_of_totals_is_not_one_more_lane(name):
     data = read(by_lane(plain(), plain().assign(lane=name)))
     assert_same(data, read(plain()))
@@ -219,6 +228,20 @@ def test_types_are_found_under_any_header_and_other_columns_are_named(header):
         "Columns not used in stations.csv: 'Owner'.",
         "Columns not used in the detector data: 'quality'.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("columns", "kinds"),
+    [
+        ({"Detector Type": ["Loop", "Radar"]}, ["gp", "gp"]),
+        ({"Detector Type": "Loop", "Use": ["Mainline", "On Ramp"]}, ["gp", "on_ramp"]),
+        ({"type": ["GP", "ML"]}, ["gp", "managed"]),
+    ],
+)
+def test_types_that_mean_something_else(columns, kinds):
+    data = read(plain(), pd.DataFrame({"station": ["a", "b"], **columns}))
+    assert [station.kind for station in data.stations] == kinds
+    assert repr(next(iter(columns))) in data.notes[-1]
 
 
 DUTCH = {"time": "start_meetperiode", "station": "id_meetlocatie", "flow": "gem_intensiteit"}

@@ -292,7 +292,7 @@ def test_prices_as_agencies_publish_them(study):
         assert tolled(study, "from,to,price\n06:00,06:29,1.50\n06:30,06:59,2.75") == prices
     with pytest.raises(ScenarioError, match="ends at 06:15, but the next begins at 06:30"):
         tolled(study, "from,to,price\n06:00,06:15,1.50\n06:30,07:00,2.75")
-    with pytest.raises(ScenarioError, match=r"'\$/mi' cannot be turned"):
+    with pytest.raises(ScenarioError, match="charge: distance"):
         tolled(study, "time,price ($/mi)\n06:00,1.50")
 
 

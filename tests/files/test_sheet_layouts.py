@@ -42,6 +42,7 @@ def saved(sheet, folder):
         "Date,Time (end),mainline\n2024-03-19,06:15,900\n2024-03-19,06:30,950\n",
         "Start,End,mainline\n06:00,06:15,900\n06:15,06:30,950\n",
         "End,Begin,mainline\n06:15,06:00,900\n06:30,06:15,950\n",
+        "From,To,mainline\n06:00,06:14,900\n06:15,06:44,1900\n",
         "Period Ending,mainline\n06:00-06:15,900\n06:15-06:30,950\n",
         "Time,mainline (Veh/15 Minutes)\n06:00,900\n06:15,950\n",
         "Ramp,06:00,06:15\nmainline,900,950\n",

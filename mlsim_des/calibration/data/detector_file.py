@@ -37,7 +37,6 @@ MEASURES = ("flow", "speed", "density", "occupancy")
 _WORDS = {"flow": "flow|volume|count(?!y)", "speed": "speed", "occupancy": "occ"}
 OF_A_LANE = re.compile(r"lane_?(\d+)_(?:avg_)?(flow|volume|speed|occ|occupancy)")
 _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)(?!\d)")
-_OWN_GROUPS = ("managed", "on_ramp", "off_ramp")
 
 
 class NotDetectorsError(ScenarioError):
@@ -86,6 +85,12 @@ def _quantity_of(unit: str) -> str:
     found = parse_unit(unit)
     quantities = {"vehicles": "flow", "length": "speed"}
     return quantities.get(found.kind, "") if found and "time" in found.per else ""
+
+
+def _own_group(lane: str) -> str:
+    """The kind of station that a lane such as `HOV 1` is, if it is none of the mainline's."""
+    kind = KINDS.get(fold(lane).rstrip("_0123456789"), "")
+    return kind if kind in ("managed", "on_ramp", "off_ramp") else ""
 
 
 class _FileReader:
@@ -171,7 +176,9 @@ class _FileReader:
         if not self.by_lane and (self.options.of_segments or "occupancy" not in columns):
             columns.require("flow", "speed", "density")
         names = columns.places("station") if "station" in columns else [self._name()] * len(table)
-        lanes = columns.places("lane") if "lane" in columns else []
+        lanes = columns.places("lane", blank=True) if "lane" in columns else []
+        if all(map(single_lanes.names_all_lanes, set(lanes))):
+            lanes = []
         kinds = self._kinds(lanes)
         spelt = {name: fold(name) for name in set(names)}
         stations = pd.Series(zip(map(spelt.get, names), kinds, strict=True))
@@ -227,8 +234,7 @@ class _FileReader:
         """Each row's kind of station. A lane called HOV is not one of the mainline's."""
         default = KINDS.get(fold(self.about.get("kind", "")), "")
         kinds = [kind or default for kind in station_table.kinds(self.columns, self.notes)]
-        own = {lane: KINDS.get(fold(lane).rstrip("_0123456789"), "") for lane in set(lanes)}
-        own = {lane: kind for lane, kind in own.items() if kind in _OWN_GROUPS}
+        own = {lane: _own_group(lane) for lane in set(lanes) if _own_group(lane)}
         if not own:
             return kinds
         return [own.get(lane, kind or "gp") for lane, kind in zip(lanes, kinds, strict=True)]
@@ -246,6 +252,10 @@ class _FileReader:
             self.notes.append(
                 f"Left out, as they sum up the other lanes: the rows of lane {named}."
             )
+        odd = single_lanes.odd_lanes(set(names[~totals])) - {"0"}
+        if odd := {lane for lane in odd if not _own_group(lane)}:
+            named = listing([brief(name) for name in sorted(odd)])
+            self.notes.append(f"These count as lanes, and are added to any others: {named}.")
         kept = samples[~spare].reset_index(drop=True)
         return single_lanes.total_of_rows(kept, list(names[~spare])), counted
 

@@ -33,7 +33,7 @@ _NAMES = {
     "time": "",
     "station": "station station_id stationid vds vds_id detector detector_id detectorid sensor "
     "sensor_id site site_id id segment link site_name station_name",
-    "kind": "lane_group lane_type station_type detector_type sensor_type vds_type group type kind",
+    "kind": "lane_group lane_type station_type group type detector_type sensor_type vds_type kind",
     "lane": "lane lane_number lane_no lane_no. lane_num lane_nr lane_id lane_#",
     "flow": "flow volume total_flow total_volume aggflow count flow_out flow_in flow_rate",
     "speed": "speed avg_speed average_speed mean_speed aggspeed avg_mph",

@@ -11,7 +11,9 @@ from mlsim_des.io.raw_rows import fold
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 
-_ALL_LANES = re.compile(r"(all|total|sum)(_of)?(_all)?(_lanes)?|combined|station|aggregated?")
+_ALL_LANES = re.compile(
+    r"(?<![a-z])(all|tot|totals?|sum|avg|mean|combined|station|aggregated?)(?![a-z])"
+)
 
 
 def speed_terms(flow: Floats, speed: Floats) -> tuple[Floats, Floats]:
@@ -38,27 +40,34 @@ def total_of_columns(name: str, lanes: dict[str, Floats], stations: pd.Series) -
     return ratio(np.nansum(values, axis=0), known.sum(axis=0), np.nan)
 
 
+def names_all_lanes(lane: str) -> bool:
+    return not lane or is_total(lane) or bool(_ALL_LANES.search(fold(lane)))
+
+
+def odd_lanes(names: set[str]) -> set[str]:
+    """Those that stand out from lanes 1, 2 and 3, as `Gesamt`, `1-3`, 0 and 99 do."""
+    numbers = {name: [int(part) for part in re.findall(r"\d+", name[:20])] for name in names}
+    follow = {1} | {found[0] + 1 for found in numbers.values() if len(found) == 1}
+    return {name for name, found in numbers.items() if len(found) != 1 or found[0] not in follow}
+
+
 def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
     """The rows that sum up their station's lanes, by their lane's name or else by their flows."""
     names = set(lanes)
-    totals = {name for name in names if is_total(name) or _ALL_LANES.fullmatch(fold(name))}
-    # Lanes 1, 2, 3 are lanes whatever they carry. A total stands out, as `Gesamt`, 0 or 99 does.
-    numbers = {name: re.findall(r"\d+", name[:20]) for name in names - totals}
-    in_use = {int(found[0]) for found in numbers.values() if found}
-    odd = {
-        name
-        for name, found in numbers.items()
-        if in_use and (not found or (int(found[0]) != 1 and int(found[0]) - 1 not in in_use))
-    }
-    if "flow" in samples and odd:
+    totals = set(filter(names_all_lanes, names))
+    odd = odd_lanes(names - totals)
+    if "flow" in samples and len(names) < 100:
         names_by_row = pd.Series(lanes)
         flow = samples["flow"].where((samples["flow"] > 0) & ~names_by_row.isin(totals))
         groups = flow.groupby([samples["key"], samples["time"]])
-        others, count = groups.transform("sum") - flow, groups.transform("count")
+        others, count = groups.transform("sum") - flow, groups.transform("count") - 1
         is_sum = (flow - others).abs() <= count + 0.01 * flow  # the counts may have been rounded
-        for name in odd:
-            least = 2 if numbers[name] else 1  # two lanes may well carry as much as each other
-            telling = is_sum[(names_by_row == name) & flow.notna() & (count > least)]
+        for name in names - totals:
+            # The less a name stands out, the more other lanes it takes to rule out chance.
+            least = 2 if name in odd else 3
+            if odd == {name} and len(names) > 1 and not re.search(r"\d", name):
+                least = 1
+            telling = is_sum[(names_by_row == name) & flow.notna() & (count >= least)]
             if len(telling) > 1 and telling.mean() > 0.9:
                 totals.add(name)
     return np.array([lane in totals for lane in lanes])

@@ -31,8 +31,8 @@ Facts = dict[Key, dict[str, Any]]
 
 OVERRULES = ("use", "ignore", "speed_only", "flow_only")
 _KINDS = {
-    "gp": "gp ml mainline main_line general general_purpose ch conventional_highway",
-    "managed": "managed hv hov hot express express_lane managed_lane",
+    "gp": "gp ml main mainline main_line general general_purpose gp_lanes ch conventional_highway",
+    "managed": "managed hv hov hov_lane hot hot_lane express express_lane managed_lane",
     "both": "both all total",
     "on_ramp": "or on on_ramp onramp entrance entrance_ramp",
     "off_ramp": "fr off off_ramp offramp exit exit_ramp",
@@ -40,6 +40,7 @@ _KINDS = {
     "other": "other cd coll/dist collector/distributor",
 }
 KINDS = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+_SURE_HEADERS = ("lane_group", "lane_type", "station_type", "group")
 _NUMBERS = ("lanes", "postmile", "latitude", "longitude")
 _TEXTS = ("road", "direction", "name", "segment", "ramp", "overrule")
 _STATION_HEADERS = {name: HEADERS[name] for name in ("station", "kind", *_NUMBERS, *_TEXTS)}
@@ -64,7 +65,7 @@ class Account:
 def kinds(columns: Measurements, notes: list[str]) -> list[str]:
     """Each row's kind of station. Under a header as vague as `type`, any word may stand."""
     table = columns.table
-    vague = "kind" in columns and fold(columns.name(columns["kind"])) in ("type", "kind")
+    vague = "kind" in columns and fold(columns.name(columns["kind"])) not in _SURE_HEADERS
     if vague and not any(map(_kind, set(table.texts(columns["kind"])))):
         columns.assign("kind", None)
     if "kind" not in columns:
@@ -86,6 +87,10 @@ def kinds(columns: Measurements, notes: list[str]) -> list[str]:
         found |= dict.fromkeys(odd, "other")
         named = listing([brief(text) for text in odd])
         notes.append(f"Stations whose {brief(header)} is {named} are not used.")
+    words = {fold(text) for text in found}
+    if {"gp", "ml"} <= words and "managed" not in found.values():  # in PeMS, ML is the mainline
+        found |= {text: "managed" for text in found if fold(text) == "ml"}
+        notes.append(f"Beside GP, the type ML under {brief(header)} is read as the managed lane.")
     return [found[text] for text in texts]
 
 

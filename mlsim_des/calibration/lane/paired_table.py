@@ -29,7 +29,7 @@ _HEADERS = {
     "time": (),
     "segment": ("segment", "zone", "toll_zone", "station", "id"),
     "price": ("price", "toll", "toll_rate", "toll_price", "toll_amount", "fee"),
-    "length": ("length", "distance"),
+    "length": ("length",),
     **{
         f"{group}_{measure}": tuple(f"{first}_{last}" for first in firsts for last in lasts)
         for group, firsts in _GROUPS.items()
@@ -89,7 +89,7 @@ def _drop_totals(columns: Measurements) -> list[str]:
 
 def _flows(columns: Measurements, group: str, interval: float) -> Floats:
     header, lanes = columns[f"{group}_flow"], f"{group}_lanes"
-    per_lane = columns.is_per_lane(header)
+    per_lane = columns.is_per("lane", header)
     covered = columns.amounts(columns[lanes], "") if per_lane and lanes in columns else np.nan
     return _possible(columns, f"{group}_flow", columns.flows(header, interval, covered))
 

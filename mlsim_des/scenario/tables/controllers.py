@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from mlsim_des.errors import KeyPath
-from mlsim_des.io.columns import read_columns
+from mlsim_des.io.columns import Columns, read_columns
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed, Listed, copy_of, place_of
 from mlsim_des.io.workbook import warn_of
 from mlsim_des.limits import SCENARIO_TABLE_CELLS
+from mlsim_des.model.records import Floats
 from mlsim_des.scenario.schema.units import Units
 from mlsim_des.scenario.tables.extends import names_a_table
 from mlsim_des.scenario.tables.profiles import read_timetable
 
 _PRICES = ("toll", "fee", "toll_rate", "toll_price", "toll_amount")
-_SCHEDULES = {"price": ("$", _PRICES), "rate": ("veh/h", ("metering_rate", "meter_rate"))}
+_SCHEDULES = {"price": _PRICES, "rate": ("metering_rate", "meter_rate")}
 _STEPS = {"by_flow": "flow", "by_density": "density"}
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".gz", ".zip")
 
@@ -43,22 +44,37 @@ def with_tables(
     return data
 
 
-def read_controller_table(path: Path, key: str, options: TableOptions, units: Units) -> Any:
-    """What would stand under `key` in place of the table."""
+def read_controller_table(
+    path: Path, key: str, options: TableOptions, units: Units, by_distance: bool
+) -> Any:
+    """What would stand under `key` in place of the table. A toll may charge `by_distance`."""
+    amounts = partial(_amounts, key, units, by_distance)
     if key in _SCHEDULES:
-        return read_timetable(path, key, *_SCHEDULES[key], options)
-    level = _STEPS[key]
-    columns = read_columns(path, {"at": (level,), "price": _PRICES}, options)
+        return read_timetable(path, key, _SCHEDULES[key], options, amounts)
+    columns = read_columns(path, {"at": (_STEPS[key],), "price": _PRICES}, options)
     table = columns.table
     SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
     columns.refuse_unused("column of prices")
     steps = Listed()
     for row in range(len(table)):
         steps.add(Keyed(), partial(table.where, row))
-    at = "veh/h/lane" if level == "flow" else f"{units.density}/lane"
-    for name, unit in (("at", at), ("price", "$")):
-        header = columns[name]
-        for row, value in enumerate(columns.amounts(header, unit, lanes=1, blank=False).tolist()):
-            steps[row].put(name, value, partial(table.where, row, header))
+    for name in ("at", "price"):
+        for row, value in enumerate(amounts(columns, name).tolist()):
+            steps[row].put(name, value, partial(table.where, row, columns[name]))
     warn_of(columns.notes())
     return steps
+
+
+def _amounts(key: str, units: Units, by_distance: bool, columns: Columns, name: str) -> Floats:
+    header = columns[name]
+    if name == "rate":
+        return columns.amounts(header, "veh/h", blank=False)
+    if name == "at":  # a lane's, whether or not the header says so
+        unit = "veh/h/lane" if key == "by_flow" else f"{units.density}/lane"
+        return columns.amounts(header, unit, lanes=1, blank=False)
+    if by_distance:  # a plain price is for one mile or km
+        return columns.amounts(header, f"$/{units.length}", miles=1 / units.per_mile, blank=False)
+    if columns.is_per("length", header):
+        problem = "this price is by distance. Write 'charge: distance' beside the table's name."
+        raise columns.table.error(problem, column=header)
+    return columns.amounts(header, "$", blank=False)

@@ -4,7 +4,8 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -129,11 +130,13 @@ def _controller_tables(data: Mapping[str, Any]) -> list[Any]:
     return found
 
 
-def _read_for_controller(units: Units, table: Keyed, keys: KeyPath) -> Any:
+def _read_for_controller(data: Any, units: Units, table: Keyed, keys: KeyPath) -> Any:
     for key in table.keys() - {"table", *_OPTIONS}:
         raise unknown("option", key, _OPTIONS, (*keys, key))
     path, options, _ = _split_options(table, keys)
-    return read_controller_table(path, str(keys[-1]), options, units)
+    controller = reduce(getitem, keys[:-1], data)
+    by_distance = controller.get("charge") == "distance"
+    return read_controller_table(path, str(keys[-1]), options, units, by_distance)
 
 
 def has_tables(data: Mapping[str, Any]) -> bool:
@@ -189,7 +192,7 @@ def missing_file(path: Path, keys: KeyPath) -> ScenarioError:
 def inline_corridor(data: Keyed, units: object) -> Keyed:
     """Read what needs no other part of the scenario: the corridor, and controllers' tables."""
     system = UNITS.get(str(units), UNITS["us"])
-    data = _controllers_with(data, partial(_read_for_controller, system))
+    data = _controllers_with(data, partial(_read_for_controller, data, system))
     if not names_a_table(data.get("corridor")):
         return data
     path, options, changes = _split_options(data["corridor"], ("corridor",))

@@ -1,6 +1,6 @@
 """Tables of profiles: a column of times, then a column for each ramp."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.columns import Columns, Meanings, read_columns
-from mlsim_des.io.dates import split_time
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed
 from mlsim_des.io.row_times import RowTimes, Seconds
@@ -70,9 +69,12 @@ def read_profiles(
             )
     unit, assumed = (unit, unit) if unit else _UNITS[options.values]
     stated = {parse_unit(columns.unit(header) or assumed) for header in found.values()}
-    interval, filled = None, _between_rows(table, times, gaps)
+    interval: Seconds | float | None = None
+    filled = _between_rows(table, times, gaps)
     if unit == "veh/h" and known_unit("veh") in stated:
-        interval = _count_interval(table, times.header, times.seconds)
+        interval = (
+            times.lengths() if times.end else _count_interval(table, times.header, times.seconds)
+        )
     elif not times.end:
         filled = _gaps(table, times, gaps)
     clocks = _clocks(table, times)
@@ -92,19 +94,23 @@ def read_profiles(
 
 
 def read_timetable(
-    path: AnyPath, name: str, unit: str, headers: Sequence[str], options: TableOptions
+    path: AnyPath,
+    name: str,
+    headers: Sequence[str],
+    options: TableOptions,
+    amounts: Callable[[Columns, str], NDArray[np.float64]],
 ) -> Keyed:
     """One profile, such as of prices, that lists only the times at which it changes."""
     columns, times = _open(path, {name: headers}, options, "setting")
     header = columns[name]
     _between_rows(columns.table, times, None)
     clocks = _clocks(columns.table, times)
-    if times.end:
+    if times.end and (last := columns.table.texts(times.end)[-1]):
         times.notes.append(
-            f"The last row ends at {columns.table.texts(times.end)[-1]}, but its {name} holds "
+            f"The last row ends at {last}, but its {name} holds "
             "after that. Give the controller 'hours' to end it."
         )
-    profile = _profile(columns.table, header, clocks, columns.amounts(header, unit, blank=False))
+    profile = _profile(columns.table, header, clocks, amounts(columns, name))
     warn_of(_notes(columns, times))
     return profile
 
@@ -124,8 +130,9 @@ def _open(
         # A spreadsheet shows 24:00 as 0:00. Believe that only where it keeps the rows' rhythm.
         wraps = (steps < 0) & (steps + DAY == np.median(steps[steps > 0]))
         times.seconds = times.seconds + DAY * np.concatenate([[0], np.cumsum(wraps)])
-    times.drop_repeated_rows()
     times.tidy(np.diff(times.seconds))
+    _, places, counts = np.unique(times.seconds, return_inverse=True, return_counts=True)
+    times.drop_repeated_rows(np.flatnonzero(counts[places] > 1))
     if times.dated:
         times.seconds = times.seconds - times.seconds[0] // DAY * DAY
     _check_rising(table, times.header, times.seconds)
@@ -156,16 +163,7 @@ def _between_rows(table: Table, times: RowTimes, gaps: str | None) -> list[str]:
     """Where a table gives both ends of its rows, each must end as the next begins."""
     if not (end := times.end):
         return []
-    stamps = [split_time(text) for text in table.texts(end)]
-    if None in stamps:
-        problem = "this is not a time. Write it as 06:30."
-        raise table.error(problem, stamps.index(None), end)
-    written = np.array([stamp[1] for stamp in stamps if stamp])
-    first = split_time(table.cell(0, times.header))
-    shift = times.seconds[0] - first[1] if first and times.dated else 0  # into the road's zone
-    ends = (times.seconds + (written + shift - times.seconds) % DAY)[:-1]
-    starts = times.seconds[1:]
-    # A row may end with its last minute, as in 06:00 to 06:29.
+    ends, starts = (times.seconds + times.lengths())[:-1], times.seconds[1:]
     holes, overlaps = starts - ends > 60, ends - starts > 60
     if (wrong := overlaps | (holes & (gaps != "hold"))).any():
         row = int(np.argmax(wrong))
