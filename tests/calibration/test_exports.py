@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import mlsim_des as ml
-from mlsim_des.calibration.data.gaps import filled_hours, gaps_of
+from mlsim_des.calibration.data.gaps import filled_at_stations, filled_hours, gaps_of
 from mlsim_des.calibration.data.reader import ReadOptions, read_detectors
 from mlsim_des.calibration.lane.paired_table import read_pairs
 from mlsim_des.cli import app
@@ -320,6 +320,9 @@ def test_hours_that_no_station_measured_are_named():
     (caveat,) = filled_hours(data)
     assert "07:00-08:00 on 2024-03-12" in caveat
     assert gaps_of(data, 1) == "07:00-08:00, 09:10-09:15 on 2024-03-12"
+    assert filled_at_stations(data) == []
+    data = read(table[(table.time.dt.hour != 8) | (table.station == "a")])
+    assert "at b (08:00-09:00 on 2024-03-12)" in filled_at_stations(data)[0]
 
 
 def paired():

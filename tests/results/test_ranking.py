@@ -136,7 +136,9 @@ def test_present_value_and_the_ratio_of_benefit_to_cost():
 
 def test_the_verdict_names_what_gets_worse():
     comparison = ml.compare(busy(10), busy(20))
-    assert re.search(r"worse: the longest queue (doubles|grows), from", " ".join(comparison.verdict))
+    assert re.search(
+        r"worse: the longest queue (doubles|grows), from", " ".join(comparison.verdict)
+    )
     jam = {"type": "diagram", "at": "00:00", "free_speed": 30, "lane_group": "managed"}
     worse = ml.compare(hov_road(), hov_road(events=[jam])).ranking.worse[1]
     assert "fails the federal speed standard" in worse and "carpools lose" in worse

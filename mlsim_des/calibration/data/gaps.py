@@ -5,6 +5,7 @@ import numpy as np
 from mlsim_des.calibration.data.detectors import Detectors, Mask
 from mlsim_des.errors import listing
 from mlsim_des.io.times import hours_text
+from mlsim_des.model.records import Floats
 
 _LEAST_OUTAGE = 900  # seconds: a shorter gap lies within one period of a calibration
 
@@ -39,15 +40,32 @@ def filled_hours(good: Detectors) -> list[str]:
     ]
 
 
+def filled_at_stations(good: Detectors) -> list[str]:
+    """A note of the longer gaps that single stations have, beyond those of the whole mainline."""
+    everywhere, found = _mostly_empty(good, good.flow[np.isfinite(good.flow).any(axis=(1, 2))]), []
+    for row, station in enumerate(good.stations):
+        empty = _mostly_empty(good, _measured(good, row)[None])
+        if (empty & ~everywhere).any():
+            found.append(f"{station.id} ({listing(_by_day(good, empty), 2)})")
+    if not found:
+        return []
+    return [f"Gaps are filled in at {listing(found, 5)}. stations.csv names all of them."]
+
+
 def gaps_of(good: Detectors, row: int) -> str:
-    """The hours in which a station that is in use has no sound count, or else no sound speed."""
-    for values in (good.flow[row], good.speed[row]):
-        if np.isfinite(values).any():
-            return "; ".join(_by_day(good, np.isnan(values)))
-    return ""
+    """The hours in which a station that is in use has no sound sample."""
+    return "; ".join(_by_day(good, np.isnan(_measured(good, row))))
 
 
-def _mostly_empty(data: Detectors, values: np.ndarray) -> Mask:
+def _measured(good: Detectors, row: int) -> Floats:
+    """By day and interval, NaN where the station lacks a count or a speed that it otherwise has."""
+    flow, speed = good.flow[row], good.speed[row]
+    lacking = np.isnan(flow) & np.isfinite(flow).any()
+    lacking |= np.isnan(speed) & np.isfinite(speed).any() & (flow != 0)
+    return np.where(lacking, np.nan, 0)
+
+
+def _mostly_empty(data: Detectors, values: Floats) -> Mask:
     """By day and interval, for as long as it lasts a quarter of an hour or more."""
     empty = np.isnan(values).sum(axis=0) > len(values) / 2
     runs = np.cumsum(np.diff(empty, axis=1, prepend=~empty[:, :1]))
