@@ -13,7 +13,7 @@ from mlsim_des.results.catalogue import measure
 from mlsim_des.results.options import UNCHANGED, Option
 from mlsim_des.results.ranges import Range, Trials, range_of
 from mlsim_des.results.verdict import Verdict
-from mlsim_des.text.words import capital, listed, millions, money, number, rough, whole_percent
+from mlsim_des.text.words import listed, millions, money, number, rough, whole_percent
 
 NEVER = "after the run ends"
 _ROUND_OFF = 1e-6  # of the base's person-hours
