@@ -6,8 +6,8 @@ import numpy as np
 
 from mlsim_des.errors import listing
 from mlsim_des.model.records import ORIGIN
+from mlsim_des.results.destinations import missed_exits
 from mlsim_des.results.diversion import diversion_warning
-from mlsim_des.results.following import missed_exits
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
 from mlsim_des.scenario.controllers import Toll, ValueOfTime

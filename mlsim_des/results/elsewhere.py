@@ -11,8 +11,8 @@ import numpy as np
 
 from mlsim_des.model.records import Floats
 from mlsim_des.results.class_matching import Match, match_classes, people
+from mlsim_des.results.destinations import missed_exits
 from mlsim_des.results.diversion import diverted, has_diverted, rerouting_hours
-from mlsim_des.results.following import missed_exits
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.period import Period
 from mlsim_des.results.same_trips import (

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlsim_des.model.records import CRUMB, END, Floats
-from mlsim_des.results.following import Follower, Indices, Passage, missed_exits
+from mlsim_des.results.destinations import missed_exits
+from mlsim_des.results.following import Follower, Indices, Passage
 from mlsim_des.results.measures import Measures, all_classes, ratio
 from mlsim_des.results.period import Period
 from mlsim_des.results.time_space import regroup, thinned

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from mlsim_des.model.records import Floats
-from mlsim_des.results.following import missed_exits
+from mlsim_des.results.destinations import missed_exits
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.stretches import places_on
 from mlsim_des.scenario.network.plan import Plan

@@ -146,6 +146,8 @@ def test_rows_may_be_written_in_the_scenario_and_columns_named(read):
         ("origin,destination,flow (mph)\nelm,end,4", "cannot be turned into that"),
         ("origin,destination,persons\nelm,end,4", "no column 'flow' or 'vehicles'"),
         ("origin,pine,ende\nelm,4,5", "column 'ende': this column matches no origin or dest"),
+        ("origin,destination,sov,hov2\nelm,end,4,1", "column 'hov2': this column matches no class"),
+        ("period,origin,destination,flow\nAM,elm,end,4\nPM,elm,end,1", "is not a time|clock times"),
         ("time,flow\n06:00,4", "no column 'origin'"),
         ("06:00,oak,end\nmainline,1,2\n07:00,end,oak\nmainline,1,2", "other columns than"),
     ],

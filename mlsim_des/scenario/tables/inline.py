@@ -26,8 +26,8 @@ from mlsim_des.scenario.tables.controllers import read_controller_table, with_ta
 from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS, change_list, merge, names_a_table
 from mlsim_des.scenario.tables.profiles import read_profiles
 from mlsim_des.scenario.tables.segments import RampList, read_segments
-from mlsim_des.scenario.tables.trip_sources import OWN_OPTIONS, by_sheet, listed_tables, read_trips
-from mlsim_des.scenario.tables.trip_table import Setting
+from mlsim_des.scenario.tables.trips.sources import OWN_OPTIONS, by_sheet, listed_tables, read_trips
+from mlsim_des.scenario.tables.trips.table import Setting
 
 _OPTIONS = ("sheet", "encoding", "decimal", "ignore", "columns", "time_zone", "dates")
 _CHOICES: dict[str, dict[str, tuple[str, ...]]] = {

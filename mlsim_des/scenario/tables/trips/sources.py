@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,8 @@ from mlsim_des.io.times import format_clock, parse_clock, parse_window
 from mlsim_des.io.workbook import sheet_names, warn_of
 from mlsim_des.limits import PROFILE_VALUES
 from mlsim_des.scenario.tables.extends import names_a_table
-from mlsim_des.scenario.tables.trip_table import EVERY_CLASS, Given, Setting, TripRows, TripTable
+from mlsim_des.scenario.tables.trips.periods import EVERY_CLASS, TripRows
+from mlsim_des.scenario.tables.trips.table import Given, Setting, TripTable
 
 _CLOCK_IN_A_NAME = re.compile(r"(?<!\d)(\d\d?)[.h_]?([0-5]\d)(?!\d)")
 OWN_OPTIONS = ("time", "class", "values", "gaps")
@@ -34,46 +35,45 @@ def listed_tables(trips: Any, options: tuple[str, ...]) -> Keyed | None:
 
     An entry has `table` or `rows`, and its options. One with neither only ends the period before.
     """
-    listed = Keyed()
     if isinstance(trips, str | os.PathLike):
-        entries: list[Any] = [{"table": trips}]
-    elif hasattr(trips, "to_csv"):
-        entries = [{"rows": trips.to_csv(index=False)}]
-    elif isinstance(trips, list | tuple):
+        return _listed([{"table": trips}])
+    if hasattr(trips, "to_csv"):
+        return _listed([{"rows": trips.to_csv(index=False)}])
+    if isinstance(trips, list | tuple):
         if not trips or not all(isinstance(entry, Mapping) for entry in trips):
-            raise ScenarioError(
-                "expected a table, or rows such as {origin: elm, destination: end, flow: 900}.",
-                ("trips",),
+            problem = (
+                "expected a table, or rows such as {origin: elm, destination: end, flow: 900}."
             )
-        entries = (
-            list(trips) if any("table" in entry for entry in trips) else [{"rows": _csv(trips)}]
-        )
-    elif not isinstance(trips, Mapping) or not trips:
-        return None
-    elif names_a_table(trips) and isinstance(trips["table"], list):
+            raise ScenarioError(problem, ("trips",))
+        names_files = any("table" in entry for entry in trips)
+        return _listed(trips if names_files else [{"rows": _csv(trips)}])
+    return _in_mapping(trips, (*options, *OWN_OPTIONS)) if isinstance(trips, Mapping) else None
+
+
+def _listed(entries: Iterable[Mapping[str, Any]]) -> Keyed:
+    return copy_of({"table": [copy_of(entry) for entry in entries]})
+
+
+def _in_mapping(trips: Mapping[str, Any], options: tuple[str, ...]) -> Keyed | None:
+    if names_a_table(trips) and isinstance(trips["table"], list):
         return copy_of(trips)
-    else:
-        shared = {key: value for key, value in trips.items() if key in (*options, *OWN_OPTIONS)}
-        shared = {
-            key: value
-            for key, value in shared.items()
-            if key == "columns" or not isinstance(value, Mapping)
-        }
-        rest = {key: value for key, value in trips.items() if key not in shared}
-        if names_a_table(trips):
-            entries = [{"table": rest.pop("table"), **shared}]
-            for key, value in rest.items():
-                if not isinstance(value, Mapping | None):
-                    raise unknown("option", key, [*options, *OWN_OPTIONS], ("trips", key))
-                listed.put(str(key), value, place_of(trips, key))
-        elif rest and all(_hours(str(key)) for key in rest):
-            entries = [
-                {**shared, **_as_entry(value, key), "time": key} for key, value in rest.items()
-            ]
+    shared, rest = {}, {}
+    for key, value in trips.items():
+        # An origin may have the name of an option.
+        if key in options and (key == "columns" or not isinstance(value, Mapping)):
+            shared[key] = value
         else:
-            return None
-    listed["table"] = [copy_of(entry) for entry in entries]
-    return listed
+            rest[key] = value
+    if names_a_table(trips):
+        listed = _listed([{"table": rest.pop("table"), **shared}])
+        for key, value in rest.items():
+            if not isinstance(value, Mapping | None):
+                raise unknown("option", key, options, ("trips", key))
+            listed.put(str(key), value, place_of(trips, key))
+        return listed
+    if rest and all(_hours(str(key)) for key in rest):
+        return _listed({**shared, **_as_entry(rest[key], key), "time": key} for key in rest)
+    return None
 
 
 def _as_entry(value: Any, key: str) -> Mapping[str, Any]:
@@ -163,12 +163,12 @@ def _with_end(own: Given, every: list[Given], options: TableOptions) -> Given:
 def _profiles(tables: list[TripTable], setting: Setting) -> Keyed:
     rows = TripRows._make(map(np.concatenate, zip(*(one.rows for one in tables), strict=True)))
     source = np.repeat(np.arange(len(tables)), [len(one.rows.row) for one in tables])
-    used = np.flatnonzero(rows.flow > 0)
-    if not len(used):
+    is_used = rows.flow > 0
+    if not is_used.any():
         raise tables[0].table.error("the table has no trips. Fill some in.")
-    rows, source = TripRows._make(column[used] for column in rows), source[used]
-    codes = np.array([rows.origin, rows.vehicle_class, rows.destination]).T @ [1 << 40, 1 << 20, 1]
-    _, firsts, series = np.unique(codes, return_index=True, return_inverse=True)
+    rows, source = rows.only(is_used), source[is_used]
+    series = rows.series()
+    firsts = np.unique(series, return_index=True)[1]
     times = np.unique(np.concatenate([rows.start, rows.end[np.isfinite(rows.end)]]))
     PROFILE_VALUES.check(len(times) * len(firsts), where=tables[0].table.where())
     flows = np.zeros((len(firsts), len(times)))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mlsim_des.errors import ScenarioError, brief, suggest
 from mlsim_des.io.columns import TIME_PARTS, Columns, check_headers, check_names, is_total
@@ -17,10 +16,10 @@ from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.row_times import RowTimes, Seconds
 from mlsim_des.io.tables import Table
 from mlsim_des.io.time_columns import NoTimesError
-from mlsim_des.io.times import DAY, HOUR, format_clock, parse_window
+from mlsim_des.io.times import DAY, parse_window
 from mlsim_des.io.units import known_unit, parse_unit
+from mlsim_des.scenario.tables.trips.periods import EVERY_CLASS, UNKNOWN, Codes, Periods, TripRows
 
-Codes = NDArray[np.intp]
 MEANINGS = {
     "origin": ("from", "o", "orig", "entry", "on_ramp", "source"),
     "destination": ("to", "d", "dest", "exit", "off_ramp"),
@@ -28,7 +27,6 @@ MEANINGS = {
     "flow": ("rate", "vph", "veh/h", "demand"),
     "vehicles": ("trips", "count", "volume"),
 }
-EVERY_CLASS = -1
 _OF_A_RUN = ("lane_group", "minutes")
 
 
@@ -59,18 +57,6 @@ class Given:
     states_values: bool = False
 
 
-class TripRows(NamedTuple):
-    """Flows in veh/h that each hold from a start to an end. Names are places in the `Setting`."""
-
-    origin: Codes
-    destination: Codes
-    vehicle_class: Codes
-    start: Seconds
-    end: Seconds
-    flow: NDArray[np.float64]
-    row: Codes
-
-
 class _Amounts(NamedTuple):
     """A column of numbers, and what its header says of them."""
 
@@ -98,11 +84,21 @@ class TripTable:
         columns.use(columns.called(_OF_A_RUN))
         self._is_matrix = not ("origin" in columns and "destination" in columns)
         amounts = self._matrix_columns() if self._is_matrix else self._long_columns()
-        start, end = self._times(amounts)
+        written = self._times(amounts)
+        start, end = written or self._hours(amounts)
         found = [self._read(one, amounts, start, end) for one in amounts]
         rows = TripRows._make(np.concatenate(column) for column in zip(*found, strict=True))
+        is_known = (np.array(rows[:3]) != UNKNOWN).all(axis=0)
+        if not self._is_of_a_run:
+            self._check_repeats(rows.only(is_known), written is not None)
+        gaps = "zero" if self._is_matrix else given.gaps
+        periods = Periods((setting.start, setting.end), gaps, self._is_of_a_run, self.notes)
         are_counts = np.repeat([one.are_counts for one in amounts], len(table))
-        self.rows = self._with_ends(rows, are_counts)
+        self.rows = periods.complete(rows, are_counts).only(is_known)
+        if self._is_matrix or amounts[0].vehicle_class is not None or amounts[0].time:
+            # A column that is left out would lose its trips.
+            columns.use(filter(is_total, columns.unclaimed()))
+            columns.refuse_unused("origin or destination" if self._is_matrix else "class or time")
         self.notes = [f"{table.path.name}: {note}" for note in self.notes] + columns.notes()
 
     def _long_columns(self) -> list[_Amounts]:
@@ -117,7 +113,6 @@ class TripTable:
                         found.append(self._amounts(header, counts or prefix == "vehicles_", c=c))
         if found:  # beside these, a column for all classes is their sum
             columns.use(filter(None, map(columns.get, ("flow", "vehicles"))))
-            columns.use(filter(is_total, columns.unclaimed()))
             return found
         if timed := [header for header in columns.unclaimed() if _is_time(header)]:
             self._note_unit()
@@ -132,51 +127,44 @@ class TripTable:
 
     def _matrix_columns(self) -> list[_Amounts]:
         """Destinations run across and origins down, or the other way round."""
-        columns, setting = self._columns, self._setting
-        origins, exits = (
-            set(map(fold, names)) for names in (setting.origins, setting.destinations)
-        )
-        places = origins | exits
-        said = next((name for name in ("origin", "destination") if name in columns), None)
-        if said and fold(columns.name(columns.found()[said])) in places:
-            columns.assign(said, None)  # a ramp has that name
-            said = None
-        labelled = (h for h in columns.unclaimed() if fold(columns.name(h)) not in places)
-        side = (
-            columns[said]
-            if said
-            else next((h for h in labelled if self._names_in(h, places)), None)
-        )
-        across = [h for h in columns.unused() if h != side and fold(self._bare(h)) in places]
-        if side is None or not across:
+        columns = self._columns
+        for meaning, header in columns.found().items():
+            if fold(columns.name(header)) in self._ramps:
+                columns.assign(meaning, None)  # a ramp has that name
+        across = [
+            header for header in columns.unclaimed() if fold(self._bare(header)) in self._ramps
+        ]
+        sides = [columns.found()[name] for name in ("origin", "destination") if name in columns]
+        sides += [h for h in columns.unclaimed() if h not in across and self._names_ramps(h)]
+        if not (sides and across):
             columns.require("origin")
             columns.require("destination")
-        assert side is not None
-        columns.use([side, *across, *filter(is_total, columns.unclaimed())])
-        is_square = any(fold(self._bare(header)) in exits for header in across)
-        self._side, self._is_turned = side, said == "destination" or not is_square
-        self._drop_totals(side)
-        counts = self._amounts(side, columns.options.values == "counts").are_counts
-        if not columns.unit(side) and not columns.unit(across[0]):
+        self._side = sides[0]
+        columns.use([self._side, *across])
+        exits = set(map(fold, self._setting.destinations))
+        has_exits = any(fold(self._bare(header)) in exits for header in across)
+        self._is_turned = "destination" in columns or not has_exits
+        self._drop_totals(self._side)
+        counts = self._amounts(self._side, columns.options.values == "counts").are_counts
+        if not columns.unit(self._side) and not columns.unit(across[0]):
             self._note_unit()
-        return [
-            self._amounts(header, counts)._replace(place=self._bare(header)) for header in across
-        ]
+        return [self._amounts(h, counts)._replace(place=self._bare(h)) for h in across]
 
     def _bare(self, header: str) -> str:
         """A header without its unit."""
         name, unit = self._columns.name(header), self._columns.unit(header)
         return re.sub(r"\s*[(\[][^(\[]*$", "", name) if parse_unit(unit) else name
 
-    def _names_in(self, header: str, names: set[str]) -> bool:
-        return any(fold(cell) in names for cell in set(self.table.texts(header)))
+    def _names_ramps(self, header: str) -> bool:
+        return any(fold(cell) in self._ramps for cell in set(self.table.texts(header)))
 
     def _drop_totals(self, *headers: str) -> None:
         for header in headers:
             cells = self.table.texts(header)
-            if totals := {
+            totals = {
                 cell for cell in set(cells) if is_total(cell) and fold(cell) not in self._ramps
-            }:
+            }
+            if totals:
                 self.table.keep([cell not in totals for cell in cells])
         if not len(self.table):
             raise self.table.error("the table has only totals. Add a row for each origin.")
@@ -188,21 +176,22 @@ class TripTable:
                 "option 'values: counts'; or confirm this with 'values: veh/h'."
             )
 
-    def _times(self, amounts: list[_Amounts]) -> tuple[Seconds, Seconds]:
-        """When each row starts, and when it ends if the table says."""
-        table, cells = self.table, None
-        if self._is_matrix:
-            cells = self._block_times(amounts)
-        if cells is None and amounts[0].time is None:
-            with suppress(NoTimesError):
-                return self._row_times(RowTimes(self._columns))
-        if self._is_matrix:
-            self._columns.refuse_unused("origin or destination")
-        if cells is not None:
-            self._refuse_two_times()
+    def _times(self, amounts: list[_Amounts]) -> tuple[Seconds, Seconds] | None:
+        """When each row starts, and when it ends if the table says. None if it has no times."""
+        if self._is_matrix and (cells := self._block_times(amounts)) is not None:
             return _spans(cells)
+        if amounts[0].time:
+            return _spans([amounts[0].time] * len(self.table))
+        try:
+            return self._row_times(RowTimes(self._columns))
+        except NoTimesError:
+            return None
+
+    def _hours(self, amounts: list[_Amounts]) -> tuple[Seconds, Seconds]:
         start, end = self._given.hours or (self._setting.start, self._setting.end)
-        return np.full(len(table), start), np.full(len(table), end)
+        if amounts[0].are_counts and not self._given.hours:
+            self.notes.append("It has no times, so its vehicles are spread over the whole run.")
+        return np.full(len(self.table), start), np.full(len(self.table), end)
 
     def _refuse_two_times(self) -> None:
         if self._given.hours:
@@ -220,33 +209,32 @@ class TripTable:
         time = next((found for cell in above if (found := _time_in(cell))), None)
         if self._given.hours or (column == self._side and (time is None or clocks)):
             return None
-        times, kept, cells = (
-            [],
-            [],
-            zip(*map(table.texts, (column, self._side, first)), strict=True),
-        )
-        for row, (label, side, cell) in enumerate(cells):
-            time = _time_in(label) or time
-            is_title = fold(side) not in self._ramps and (
-                cell in (first, "") or bool(_time_in(side))
-            )
-            is_title = is_title and bool(cell or not side or _time_in(side))
-            for one in amounts if is_title and cell else ():
-                if table.cell(row, one.header) != one.header:
-                    problem = "this matrix has other columns than the first. Give all the same."
-                    raise table.error(problem, row, one.header)
-            kept.append(not is_title)
-            times += [] if is_title else [time or ""]
+        if column == self._side and not _time_in(self._side):
+            self.notes.append(f"The {time} in its title is read as the time of its first trips.")
+        times, kept = [], []
+        labels, sides, cells = map(table.texts, (column, self._side, first))
+        for row, side in enumerate(sides):
+            time = _time_in(labels[row]) or time
+            is_title = bool(_time_in(side)) or cells[row] == first or not (side or cells[row])
+            if fold(side) in self._ramps or not is_title:
+                times.append(time or "")
+            elif cells[row]:
+                self._check_header_again(row, amounts)
+            kept.append(fold(side) in self._ramps or not is_title)
         table.keep(kept)
         self._columns.use([column])
         return times
+
+    def _check_header_again(self, row: int, amounts: list[_Amounts]) -> None:
+        for one in amounts:
+            if self.table.cell(row, one.header) != one.header:
+                problem = "this matrix has other columns than the first. Give all the same."
+                raise self.table.error(problem, row, one.header)
 
     def _row_times(self, times: RowTimes) -> tuple[Seconds, Seconds]:
         self._refuse_two_times()
         table, start = self.table, times.seconds
         self._columns.use(filter(None, [times.end]))
-        if self._is_matrix:
-            self._columns.refuse_unused("origin or destination")
         if times.dated:
             start = start - start.min() // DAY * DAY
         if times.are_ends:
@@ -271,48 +259,46 @@ class TripTable:
         table, columns, setting = self.table, self._columns, self._setting
         unit, like = "veh" if one.are_counts else "veh/h", [other.header for other in every]
         amounts = columns.amounts(one.header, unit, blank=len(every) > 1, like=like)
+        for row in np.flatnonzero(np.isnan(amounts)).tolist():
+            if table.cell(row, one.header).strip("-–—"):
+                cell = brief(table.cell(row, one.header))
+                self.notes.append(f"{cell} under {brief(one.header)} is read as no trips.")
+                break
         amounts = np.nan_to_num(amounts)
         if (wrong := (amounts < 0) | (amounts > 1e7)).any():
             row = int(np.argmax(wrong))
             problem = f"{table.cell(row, one.header)} is impossible. Give 0 to 10,000,000."
             raise table.error(problem, row, one.header)
-        headers = (
-            (self._side, one.header) if one.place else (columns["origin"], columns["destination"])
-        )
-        if one.place and self._is_turned:
-            headers = headers[::-1]
-        places = []
-        for noun, header in zip(("origin", "destination"), headers, strict=True):
-            cells = (
-                [one.place] * len(table)
-                if one.place and header == one.header
-                else table.texts(header)
-            )
-            names = setting.origins if noun == "origin" else setting.destinations
-            places.append(self._codes(cells, names, noun, header, amounts))
+        if one.place is None:
+            ends = [(table.texts(columns[end]), columns[end]) for end in ("origin", "destination")]
+        else:
+            ends = [(table.texts(self._side), self._side), ([one.place] * len(table), one.header)]
+            ends = ends[::-1] if self._is_turned else ends
+        origins = self._codes(*ends[0], setting.origins, "origin", amounts)
+        sinks = self._codes(*ends[1], setting.destinations, "destination", amounts)
         classes = np.full(len(table), self._given.vehicle_class)
         if one.vehicle_class is not None:
             classes[:] = one.vehicle_class
         elif "class" in columns:
             names, header = [*setting.classes, "all", ""], columns["class"]
-            classes = self._codes(table.texts(header), names, "class", header, amounts)
+            classes = self._codes(table.texts(header), header, names, "class", amounts)
             classes[classes >= len(setting.classes)] = EVERY_CLASS
         if one.time:
             self._refuse_two_times()
             start, end = (np.full(len(table), time[0]) for time in _spans([one.time]))
-        return TripRows(*places, classes, start, end, amounts, np.arange(len(table)))  # type: ignore[call-arg]
+        return TripRows(origins, sinks, classes, start, end, amounts, np.arange(len(table)))
 
     def _codes(
-        self, cells: Sequence[str], names: list[str], noun: str, header: str, amounts: Seconds
+        self, cells: Sequence[str], header: str, names: list[str], noun: str, amounts: Seconds
     ) -> Codes:
         """Each cell's place among the names. One that is not there may have no trips."""
         known = {fold(name): place for place, name in reversed(list(enumerate(names)))}
         found = {
-            cell: names.index(cell) if cell in names else known.get(fold(cell), -2)
+            cell: names.index(cell) if cell in names else known.get(fold(cell), UNKNOWN)
             for cell in set(cells)
         }
         codes = np.fromiter(map(found.__getitem__, cells), np.intp, len(cells))
-        if (wrong := (codes == -2) & (amounts > 0)).any():
+        if (wrong := (codes == UNKNOWN) & (amounts > 0)).any():
             row = int(np.argmax(wrong))
             hint = suggest(cells[row], filter(None, names))
             problem = f"there is no {noun} {brief(cells[row])}. {hint}"
@@ -321,73 +307,17 @@ class TripTable:
             raise self.table.error(problem, row, header)
         return codes
 
-    def _with_ends(self, rows: TripRows, are_counts: NDArray[np.bool_]) -> TripRows:
-        """Give every row its end, and turn counts into flows."""
-        setting, start, end = self._setting, rows.start, rows.end
-        if start.max() < DAY:  # in a run past midnight, the small hours are the next day's
-            later = DAY * ((start < setting.start) & (start + DAY < setting.end))
-            start, end = start + later, end + later
-        rows = rows._replace(start=start, end=end)
-        known = np.min([rows.origin, rows.destination, rows.vehicle_class + 1], axis=0) >= 0
-        series = np.unique(np.array(rows[:3]).T @ [1 << 40, 1 << 20, 1], return_inverse=True)[1]
-        times, period = np.unique(start, return_inverse=True)
-        cells = np.unique((series * len(times) + period)[known])
-        if len(cells) < known.sum() and not self._is_of_a_run:
-            self.notes.append("Rows for the same pair, class and time are added up.")
-        if np.isnan(end).any():
-            ends = self._period_ends(
-                times, are_counts.any(), rows.flow[period == len(times) - 1].any()
+    def _check_repeats(self, rows: TripRows, has_times: bool) -> None:
+        """Rows for one pair may be for several zones or purposes, or for times not seen."""
+        cells = np.array([rows.series(), np.unique(rows.start, return_inverse=True)[1]])
+        if len(np.unique(cells[0] * len(rows.row) + cells[1])) == len(rows.row):
+            return
+        if not (has_times or self._given.hours) and self._columns.unclaimed():
+            raise self.table.error(
+                "a pair has several rows, and no column holds clock times. Write each period as "
+                f"06:00-09:00. {self._columns.how_to_name('time')}"
             )
-            if not (are_counts.any() or self._is_matrix) and self._holds(cells, times, rows):
-                following = np.append(cells, -1)[
-                    cells.searchsorted(series * len(times) + period, "right")
-                ]
-                is_next = following // len(times) == series
-                end = np.where(
-                    np.isnan(end), np.where(is_next, times[following % len(times)], np.inf), end
-                )
-            end = np.where(np.isnan(end), ends[period], end)
-        flow = np.where(are_counts, rows.flow * HOUR / (end - start), rows.flow)
-        return TripRows._make(column[known] for column in rows._replace(end=end, flow=flow))
-
-    def _period_ends(self, times: Seconds, are_counts: bool, last_has_trips: bool) -> Seconds:
-        """Each lasts until the next. The last flows hold on, and the last counts last as usual."""
-        steps, run_end = np.diff(times), self._setting.end
-        if not are_counts:
-            return np.append(times[1:], np.inf)
-        usual = steps.min() if len(steps) else np.nan
-        if len(steps) and (steps == usual).mean() >= 0.75 and not (steps % usual).any():
-            ends = times + usual
-            if self._is_of_a_run and times[-1] < run_end:
-                ends[-1] = min(ends[-1], run_end)
-            return np.asarray(ends)
-        last = run_end if times[-1] < run_end else times[-1] + HOUR
-        if last_has_trips and not self._is_of_a_run:
-            self.notes.append(
-                f"The vehicles from {format_clock(times[-1])} last until {format_clock(last)}. "
-                'To end them sooner, give their hours, as in "06:00-09:00".'
-            )
-        return np.append(times[1:], last)
-
-    def _holds(self, cells: Codes, times: Seconds, rows: TripRows) -> bool:
-        """Whether a pair's flow goes on through the times at which it has no row.
-
-        Models leave out the pairs without trips, where people write only the changes.
-        """
-        if self._given.gaps:
-            return self._given.gaps == "hold"
-        series, firsts, counts = np.unique(
-            cells // len(times), return_index=True, return_counts=True
-        )
-        if not len(series) or (counts == len(times) - cells[firsts] % len(times)).all():
-            return True
-        is_export = rows.flow.all() and len(times) > 2 and not np.ptp(np.diff(times))
-        read, other = ("is 0", "hold") if is_export else ("holds", "zero")
-        self.notes.append(
-            f"Where a pair has no row at one of the table's times, its flow {read}. "
-            f"Otherwise give the option 'gaps: {other}'."
-        )
-        return not is_export
+        self.notes.append("Rows for the same pair, class and time are added up.")
 
 
 def _is_time(cell: str) -> bool:

@@ -1,0 +1,1 @@
+"""Tables of trips from each origin to each destination."""
