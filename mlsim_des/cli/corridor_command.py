@@ -73,13 +73,17 @@ def corridor(
     screen, summary = terminal.console(), library.summary_of(calibration)
     screen.print(f"{summary.stations_line()} {out / library.STATIONS} gives the reasons.")
     screen.print(summary.estimated_line())
-    for table in (summary.bottlenecks_table(), summary.mean_scores()):
+    for table in (summary.bottlenecks_table(), summary.mean_scores(), summary.spread_table()):
         if table.rows:
             print_table(screen, table)
+    screen.print(summary.criteria_line())
+    screen.print(" ".join([summary.sensitivity_line(), *summary.warnings()]))
     screen.print(f"\nResults are in {out}. Open {out / library.PAGE} in a browser.")
     if not calibration.ok:
         terminal.say("\n".join(calibration.problems))
-        terminal.say("Check the stations and lanes near those entries, or raise --max-runs.")
+        terminal.say(
+            "Check the stations, the lanes and the days in the report, or raise --max-runs."
+        )
         raise typer.Exit(1)
     screen.print(WHICH_FILE)
 

@@ -179,6 +179,77 @@ def test_the_usual_day_answers_a_policy_question(found):
     assert measure(found.scenario.replace(corridor=wider), "total_delay_hours") < 0.05 * before
 
 
+def test_capacities_are_believable_away_from_the_bottleneck(found):
+    assert min(segment.capacity for segment in found.scenario.corridor) >= 1800
+
+
+def test_drivers_divert_only_when_the_usual_day_is_changed(found):
+    usual = found.scenario
+    fixed = usual.response.replace(live=False)
+    runs = [ml.Simulation(one, "compiled").run() for one in (usual, usual.replace(response=fixed))]
+    assert usual.response.live and runs[0].traffic.equals(runs[1].traffic)
+    crash = [ml.Incident(at="06:00", duration="40min", segment="s20", lanes_closed=1)]
+    live, stuck = (
+        measure(usual.replace(events=crash, response=response), "total_delay_hours")
+        for response in (usual.response, fixed)
+    )
+    assert 0 < live - found.sensitivity["delay"] < (stuck - found.sensitivity["delay"]) / 2
+
+
+def test_the_verdict_gives_the_fit_and_what_more_demand_would_do(found, truth):
+    (quality,) = found.scenario.caveats
+    assert "calibrated on 3 measured days" in quality
+    before, after = (measure(truth[day], "total_delay_hours") for day in (2, 1))
+    assert found.sensitivity["fixed"] == pytest.approx(after - before, rel=0.25)
+    assert 0 < found.sensitivity["diverting"] < found.sensitivity["fixed"]
+
+
+def test_a_road_that_stays_just_over_capacity_is_on_a_knife_edge(files):
+    """1% more demand adds 60 vehicles an hour to a queue that grows by 100."""
+    segments = [{"id": f"s{n:02}", "length": 0.4, "lanes": 4 if n < 6 else 3} for n in range(9)]
+    demand = {"mainline": {"05:00": 4000, "06:00": 5800, "09:00": 4000}}
+    road = ml.Scenario(start="05:00", end="10:00", corridor=segments, demand=demand)
+    stations = station_table(road, spacing=0.35)
+    loops = samples([day_run(road, 1)], stations, noise=0.01)
+    one = calibrate_corridor(loops, stations=stations, max_runs=10, **QUICK)
+    assert one.ok and any("knife edge" in caveat for caveat in one.scenario.caveats)
+
+
+def test_the_ensemble_needs_no_editing_and_gives_the_measured_days(found, truth):
+    days = ml.ensemble(found.scenario, runs=3, **QUICK).runs.set_index("measured_day")
+    delays = [measure(run, "total_delay_hours") for run in truth[:3]]
+    assert list(days.total_delay_hours[DATES[:3]]) == pytest.approx(delays, rel=0.2)
+    spread = found.spread.set_index("days")
+    assert list(spread.loc["ensemble"]) == pytest.approx(list(spread.loc["measured"]), rel=0.1)
+
+
+def test_a_folder_may_hold_all_the_tables(files, tmp_path):
+    for name, own in (("loops", "a"), ("stations", "b"), ("road", "c")):
+        shutil.copy(files / f"{name}.csv", tmp_path / f"{own}.csv")
+    (tmp_path / "d.csv").write_text(f"station,{DATES[0]}\nm-s11,0\n")
+    options = QUICK | {"days": DATES[0], "max_runs": 0}
+    one = calibrate_corridor(tmp_path, **options)
+    assert one.scenario.corridor[0].id == "s01" and "c.csv is read as" in " ".join(one.notes)
+    assert one.stations.set_index("station").status["m-s11"] == "filled_in"
+    shutil.copy(files / "postmiles.csv", tmp_path)
+    with pytest.raises(ml.ScenarioError, match="could each be the table of the stations"):
+        calibrate_corridor(tmp_path, **options)
+
+
+def test_a_fit_far_worse_than_the_mean_is_no_success(files, tmp_path):
+    """The whole road is slow for two hours with no change in flow, as in fog."""
+    loops = pd.read_csv(files / "loops.csv")
+    hour = loops.time.str[11:13].astype(int)
+    loops.loc[hour.isin([6, 9]) & loops.station.str.match("m-"), "speed"] *= 0.6
+    first = (loops.station == "m-s01") & (hour == 5)
+    given = {"stations": files / "stations.csv", "days": DATES[:2], "max_runs": 0, "out": tmp_path}
+    bad = calibrate_corridor(loops[~first], **QUICK | given)
+    assert not bad.ok and "peak speeds are off" in bad.problems[0]
+    assert bad.problems[0] in bad.scenario.caveats
+    assert any("05:00-06:00" in caveat for caveat in bad.scenario.caveats)
+    assert "Ask policy questions of scenario" not in (tmp_path / "report.html").read_text()
+
+
 def test_a_heavier_day_is_predicted_from_its_entry_counts_alone(found, files, truth):
     whole = predict(files / "model", files / "loops.csv", day=DATES[3])
     delay = measure(truth[3], "total_delay_hours")

@@ -6,13 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlsim_des as ml
+from mlsim_des.calibration.corridor import acceptability
 from mlsim_des.calibration.corridor.balance import balance_flows
-from mlsim_des.calibration.corridor.day_model import DayModel
-from mlsim_des.calibration.corridor.day_scores import day_scores, measured
+from mlsim_des.calibration.corridor.day_model import DayModel, QuickRuns
+from mlsim_des.calibration.corridor.day_scores import day_scores, measured, trip_minutes
 from mlsim_des.calibration.corridor.entry_counts import EntryCounter, demand_from_counts
 from mlsim_des.calibration.corridor.readings import take_readings
 from mlsim_des.calibration.corridor.road import given_road, road_from_stations
-from mlsim_des.calibration.corridor.road_values import first_values, queue_heads
 from mlsim_des.calibration.corridor.usual_fit import UsualFit
 from mlsim_des.calibration.data.detectors import Detectors, Station
 from mlsim_des.engine.run import run_plan
@@ -79,22 +79,22 @@ def test_any_counts_give_flows_that_a_scenario_takes(flows):
     ramp = Station("r", "off_ramp", ramp="oak"), flows[3], np.nan
     rows = [on(name, flow, [60, 20]) for name, flow in zip("bcd", flows, strict=False)]
     model = model_of(road(b={"off_ramp": "oak"}, d={"on_ramp": "elm"}), *rows, ramp)
-    values = first_values(model.balance, model.readings, model.road)
+    values = model.first_values
     assert model.balance.ramp_flows.min() >= 0 and model.balance.exit_shares([0]).max() < 1
-    assert model.scenario(values, [0]).corridor[0].capacity >= 0.25 * 1900
+    assert model.scenario(values, [0]).corridor[0].capacity >= 1800
 
 
-def test_a_fitted_run_is_the_run_of_the_written_scenario():
+@pytest.mark.parametrize("by_hour", [False, True])
+def test_a_fitted_run_is_the_run_of_the_written_scenario(by_hour):
     speed = np.repeat([60, 25, 60], 8)
     lane = {name: {"managed_lanes": 1} for name in "abcde"}
     lane["d"] |= {"lanes": 2, "on_ramp": "elm"}
     rows = [on("a", 3700), on("c", 3700, speed), on("e", 4000), on("c", 600, 55, "managed")]
     model = model_of(road(**lane), *rows)
-    start = first_values(model.balance, model.readings, model.road)
-    fit = UsualFit(model, start, queue_heads(model.balance, model.readings, model.road, start))
-    assert list(fit.bottlenecks) == [3]
-    values = fit.values(np.array([-0.1, 0.02, 0.03, 0.08, 0, 0.05]))
-    quick = run_plan(fit.runs.plan(values, model.balance.demand([0]).round()))
+    fit = UsualFit(model, by_hour)
+    assert list(fit.bottlenecks) == [3] and fit.varies_by_hour == by_hour
+    values = fit.values(np.resize([-0.1, 0.02, -0.03, 0.08, 0, 0.05], len(fit.low)))
+    quick = run_plan(QuickRuns(model, model.first_values).plan(values, np.ones(COUNT)))
     written = run_plan(Plan(model.scenario(values, [0], report_every="15min")))
     assert measures_of(written).delay.sum() > 100
     assert measures_of(quick).hours == pytest.approx(measures_of(written).hours)
@@ -103,10 +103,39 @@ def test_a_fitted_run_is_the_run_of_the_written_scenario():
 def test_a_slow_reading_on_an_empty_road_counts_against_no_one():
     flow, speed = np.repeat([300, 5000, 5000], 8), np.repeat([40, 30, 60], 8)
     model = model_of(road(), on("a", flow, speed), on("e", flow, speed))
-    gp, managed = measured(model, [0])
-    assert day_scores(model, 0, (gp, managed))["overlap"] == 1
-    longer = gp._replace(speed=np.minimum(gp.speed, 40))
-    assert day_scores(model, 0, (longer, managed))["overlap"] == 0.5
+    seen = measured(model, [0])
+    assert day_scores(model, 0, seen)["overlap"] == 1
+    longer = seen._replace(gp=seen.gp._replace(speed=np.minimum(seen.gp.speed, 40)))
+    assert day_scores(model, 0, longer)["overlap"] == 0.5
+
+
+def test_the_scores_count_the_trip_and_the_wait_to_enter():
+    """2.5 mi take 2.5 min. The two miles between the stations hold 100 vehicles."""
+    model = model_of(road(), on("a", 3000), on("e", 3000))
+    seen = measured(model, [0])
+    assert trip_minutes(model, seen) == pytest.approx(2.5)
+    waits = seen._replace(waiting=np.full(COUNT, 50.0), entering=seen.entering + 60)
+    scores = day_scores(model, 0, waits)
+    assert scores["trip_error"] == pytest.approx(1) and scores["entry_queue_hours"] == 300
+    assert scores["vehicle_hours_error"] == pytest.approx(0.5) and scores["speed_error"] == 0
+
+
+def test_fhwas_criteria_by_hand():
+    """The days lie 0, ±1 and ±2 min from the first: sigma is 1.41, and the others miss by 1.5."""
+    usual = np.array([10.0, 14, 20, 19, 18, 11])
+    days = usual + np.array([0, 1, -1, 2, -2])[:, None]
+    assert acceptability.representative_day([days]) == 0
+    assert acceptability.slowest_periods(usual) == [2, 4]
+
+    def met(*misses):
+        return [one.met for one in acceptability.criteria(days, 0, usual + misses, [2, 4])]
+
+    assert met(1, -1, 1, -1, 1, -1) == [True, True, True, True]
+    assert met(3, -2, 0, 0, 0, 0) == [True, True, True, True]  # one outlier is allowed
+    assert met(3, -3, 0, 0, 0, 0) == [False, True, True, True]
+    assert met(0, 0, 0, 0, 2, 0) == [True, False, True, True]  # a critical period
+    assert met(2, -2, 2, -2, 2, -2) == [True, False, False, True]
+    assert met(*[0.6] * 6) == [True, True, True, False]
 
 
 def test_part_time_hours_are_read_from_the_lanes_use():
@@ -114,7 +143,7 @@ def test_part_time_hours_are_read_from_the_lanes_use():
     lane = road(**{name: {"managed_lanes": 1} for name in "abcde"})
     for use, hours in ((1000, ["07:00-09:00"]), (np.repeat([300, 1700, 300], 8), [])):
         model = model_of(lane, on("a", gp), on("e", gp), on("c", use, kind="managed"))
-        assert first_values(model.balance, model.readings, model.road).hours == hours
+        assert model.first_values.hours == hours
 
 
 @pytest.mark.parametrize("heading", [1, -1])

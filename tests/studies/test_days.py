@@ -160,3 +160,35 @@ def test_a_scenario_with_uncertainty_loads_back_and_runs_as_the_usual_day(tmp_pa
 def test_a_slip_is_refused(uncertainty, message):
     with pytest.raises(ml.ScenarioError, match=re.escape(message)):
         plain_road(uncertainty=uncertainty)
+
+
+def test_measured_days_are_dealt_evenly_and_act_as_their_factors_say():
+    measured = {
+        "busy": {"demand": {"00:30": 1.2, "00:45": 1}},
+        "blocked": {"capacity": {"s4": {"00:10": 0.25, "00:20": 1}}},
+        "usual": {},
+    }
+    road = plain_road(uncertainty={"days": measured})
+    days = Days(road, seed=3)
+    drawn = [days.draw(day).measured for day in range(1, 10)]
+    assert all(sorted(drawn[n : n + 3]) == sorted(measured) for n in (0, 3, 6))
+    by_hand = {
+        "busy": [ml.DemandChange(at="00:30", until="00:45", factor=1.2)],
+        "blocked": [ml.Incident(at="00:10", until="00:20", segment="s4", capacity_factor=0.25)],
+        "usual": [],
+    }
+    for day, name in enumerate(drawn[:3], 1):
+        expected = run(plain_road(events=by_hand[name])).measures(["total_vehicle_hours"])
+        for results in (days.run(day), run(days.day(day))):
+            assert results.measures(["total_vehicle_hours"]) == pytest.approx(expected)
+    with pytest.raises(ml.ScenarioError, match=r"days\.odd\.capacity\.s9"):
+        plain_road(uncertainty={"days": {"odd": {"capacity": {"s9": 0.5}}}})
+
+
+@pytest.mark.slow
+def test_drawing_measured_days_again_does_not_narrow_the_interval():
+    road = plain_road(uncertainty={"days": {"a": {"demand": 0.8}, "b": {}, "c": {"demand": 0.9}}})
+    few, many = (ml.ensemble(road, runs, workers=1, progress=False) for runs in (3, 9))
+    hours = (one.summary.set_index("measure").loc["total_vehicle_hours"] for one in (few, many))
+    assert next(hours).mean_high == pytest.approx(next(hours).mean_high)
+    assert any("drawn from 3 measured ones" in note for note in many.notes)

@@ -2,36 +2,31 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mlsim_des.calibration.corridor import findings
+from mlsim_des.calibration.corridor.assessment import Assessment
 from mlsim_des.calibration.corridor.balance import balance_flows
-from mlsim_des.calibration.corridor.day_model import DayModel, profiles
-from mlsim_des.calibration.corridor.day_scores import Sides, day_scores, measured
-from mlsim_des.calibration.corridor.entry_counts import demand_from_counts, entry_counters
+from mlsim_des.calibration.corridor.day_model import DayModel
+from mlsim_des.calibration.corridor.entry_counts import entry_counters
 from mlsim_des.calibration.corridor.folder import tables_in_folders
 from mlsim_des.calibration.corridor.miscounts import find_miscounts
 from mlsim_des.calibration.corridor.readings import take_readings
+from mlsim_des.calibration.corridor.replay import Replay
 from mlsim_des.calibration.corridor.road import PlacedRoad, given_road, road_from_stations
 from mlsim_des.calibration.corridor.search import Fitted, fit_corridor
-from mlsim_des.calibration.corridor.summary import (
-    BASELINE,
-    COUNTED,
-    REPLAYED,
-    USUAL,
-    Summary,
-)
+from mlsim_des.calibration.corridor.steering import measured_day, settled
+from mlsim_des.calibration.corridor.summary import Summary
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
+from mlsim_des.calibration.data.gaps import filled_hours
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.station_table import earlier_stations, with_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
-from mlsim_des.calibration.scores import jammed_entries
-from mlsim_des.engine.run import run_plan
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import check_output_folder, output_folder
@@ -52,7 +47,7 @@ SCENARIO, STATIONS, RECORD, PAGE = (
     "calibration.json",
     "report.html",
 )
-_TABLES = ("stations", "ramps", "bottlenecks", "scores")
+_TABLES = ("stations", "ramps", "bottlenecks", "scores", "spread", "criteria")
 
 
 @takes_table_options
@@ -136,7 +131,7 @@ def calibrate_corridor(
         replays = [f"days/{day or 'day'}.yaml" for day in data.days]
         check_output_folder(out, inputs, [*files, *replays])
     fitted = fit_corridor(model, runner, most_runs, files)
-    calibration = CorridorCalibration(model, fitted, table, notes, inputs)
+    calibration = CorridorCalibration(model, fitted, table, notes, filled_hours(good), inputs)
     if out is not None:
         calibration.save(out)
     return calibration
@@ -173,17 +168,35 @@ def _mark_places(table: pd.DataFrame, data: Detectors, road: PlacedRoad) -> list
     )
 
 
+def _usual_day(model: DayModel, fitted: Fitted, **keys: Any) -> Scenario:
+    usual = settled(model, fitted.values, fitted.steered, **keys)
+    if len(model.all_days) < 2:
+        return usual
+    plan = Plan(usual)
+    # The last segment stands for whatever lies beyond the road.
+    places = sorted({*fitted.bottlenecks, len(model.road.segments) - 1})
+    days = {
+        date: measured_day(model, plan, places, day) for day, date in enumerate(model.readings.days)
+    }
+    return usual.replace(uncertainty={"days": days})
+
+
 class CorridorCalibration:
     """Made by `calibrate_corridor`.
 
     Attributes:
-        scenario: The usual day. Ask policy questions of this one.
+        scenario: The usual day, with live diversion, its measured days and its caveats. Ask
+            policy questions of this one.
         days: Each day replayed, by its date. A replay has that day's queues built in.
         stations: The verdict on each station, and where it was placed.
         ramps: Each ramp's vehicles on the usual day, and the share that was estimated.
         bottlenecks: The places at which the measured queues began, with their fitted capacities.
         scores: For each day, how near these come to the measurements: the replay, the usual
             day as it is and on that day's entry counts, and the mean of the other days.
+        spread: The peak trip's mean and percentiles over the measured days, and the ensemble's.
+        criteria: FHWA's four acceptability criteria. It has no rows with under five days.
+        sensitivity: The usual day's `delay`, and the vehicle-hours that 1% more demand adds to it
+            with `diverting` drivers and with `fixed` demand.
         estimated: The shares of `entering` and of `leaving` traffic that no station counted.
         problems: Why the model is not to be used, if it is not.
         notes: What was left out or assumed.
@@ -195,53 +208,40 @@ class CorridorCalibration:
         fitted: Fitted,
         stations: pd.DataFrame,
         notes: list[str],
+        filled: list[str],
         inputs: list[Any],
     ) -> None:
         self._model, self._inputs, self._runs = model, inputs, fitted.runs
         self.stations, self.ramps = stations, findings.ramps_table(model)
         self.bottlenecks = findings.bottlenecks_table(model, fitted)
         self.estimated = findings.estimated_shares(model)
-        self.notes = notes + findings.fit_notes(model, fitted)
         dates = [day or "day" for day in model.readings.days]
         road = model.road.scenario.name
         lead = "" if road == Scenario.model_fields["name"].default else f"{road}: "
-        about = f"Calibrated on the detectors of {listing(dates, 12)}."
-        self.scenario = model.scenario(
-            fitted.values, model.all_days, name=f"{lead}Usual day", description=about
-        )
         about = "Its events build in this day's queues. Ask policy questions of the usual day."
         self.days = {
-            date: replay.scenario(capacities, name=f"{lead}{date} replayed", description=about)
-            for date, (replay, capacities) in zip(dates, fitted.replays, strict=True)
+            date: Replay(model, day).scenario(
+                fitted.replays[day],
+                name=f"{lead}{date} replayed",
+                description=about,
+                caveats=[findings.REPLAY_CAVEAT],
+            )
+            for day, date in enumerate(dates)
         }
-        self._usual = run_plan(Plan(self.scenario))
-        jams = {"The usual day": jammed_entries(self._usual)}
-        self._sides: dict[tuple[str, str], Sides] = {}
-        rows = []
-        for day, date in enumerate(dates):
-            replayed = run_plan(Plan(self.days[date]))
-            jams[f"The replay of {date}"] = jammed_entries(replayed)
-            sides = {REPLAYED: model.at_sites(replayed), USUAL: model.at_sites(self._usual)}
-            sides[COUNTED] = self._usual_on(day)
-            if others := [other for other in model.all_days if other != day]:
-                sides[BASELINE] = measured(model, others)
-            for name, side in sides.items():
-                self._sides[date, name] = side
-                rows.append({"day": date, "model": name, **day_scores(model, day, side)})
-        self.scores = pd.DataFrame(rows).round(4)
-        self.problems = [f"{what} is not to be used. {jam}" for what, jam in jams.items() if jam]
+        about = f"Calibrated on the detectors of {listing(dates, 12)}."
+        usual = _usual_day(model, fitted, name=f"{lead}Usual day", description=about)
+        assessment = self._assessment = Assessment(model, usual, self.days, fitted.bottlenecks)
+        self.scores, self.problems = assessment.scores, assessment.problems
+        self.spread, self.criteria = assessment.spread, assessment.criteria
+        self.sensitivity = assessment.sensitivity
+        limits = [*filled, *findings.road_caveats(model, fitted)]
+        self.scenario = usual.replace(caveats=[*assessment.caveats(), *limits])
+        self.notes = notes + limits + findings.fit_notes(model, fitted)
 
     @property
     def ok(self) -> bool:
-        """Whether no run is jammed at its entries. The scores say how good the model is."""
+        """Whether it is fit for policy questions: not jammed, nor far worse than a plain mean."""
         return not self.problems
-
-    def _usual_on(self, day: int) -> Sides:
-        balance, (counters, counts) = self._model.balance, entry_counters(self._model)
-        usual = balance.demand(self._model.all_days).round()
-        flows = demand_from_counts(usual, balance.origins, counters, counts[day])
-        demand = profiles(balance.origins, flows, self._model.readings.periods)
-        return self._model.at_sites(run_plan(Plan(self.scenario.replace(demand=demand))))
 
     def save(self, folder: AnyPath) -> None:
         """Write the scenarios, the tables and `report.html`.
@@ -257,12 +257,14 @@ class CorridorCalibration:
             "days": list(self.days),
             "runs": self._runs,
             "estimated": self.estimated,
+            "sensitivity": self.sensitivity,
             "problems": self.problems,
             "notes": self.notes,
+            "prediction_diverts": self._assessment.prediction_diverts,
             "periods": asdict(self._model.readings.periods),
             "counters": [asdict(counter) for counter in entry_counters(self._model)[0]],
         }
-        page = corridor_page(summary_of(self), self._model, self._usual, self._sides)
+        page = corridor_page(summary_of(self), self._model, self._assessment)
         replays = [f"days/{path.name}" for path in Path(folder, "days").glob("????-??-??.yaml")]
         with output_folder(folder, self._inputs, outdated=replays) as staging:
             save_scenario(self.scenario, staging / SCENARIO)
@@ -279,11 +281,12 @@ class CorridorCalibration:
 
 def summary_of(calibration: CorridorCalibration) -> Summary:
     """What the terminal and the page both show."""
-    names = ("stations", "ramps", "bottlenecks", "scores", "estimated", "problems", "notes")
-    units = UNITS[calibration.scenario.units]
-    return Summary(units, *(getattr(calibration, name) for name in names))
+    shown = (field.name for field in fields(Summary)[2:])
+    scenario = calibration.scenario
+    found = (getattr(calibration, name) for name in shown)
+    return Summary(UNITS[scenario.units], scenario.caveats, *found)
 
 
 def usual_run_of(calibration: CorridorCalibration) -> tuple[DayModel, Results]:
     """What `page.usual_contours` draws, for the app."""
-    return calibration._model, calibration._usual
+    return calibration._model, calibration._assessment.usual

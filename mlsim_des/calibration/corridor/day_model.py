@@ -2,20 +2,23 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from mlsim_des.calibration.corridor.balance import Balance
 from mlsim_des.calibration.corridor.readings import Periods, Readings
 from mlsim_des.calibration.corridor.road import PlacedRoad
-from mlsim_des.calibration.corridor.road_values import RoadValues, within_hours
+from mlsim_des.calibration.corridor.road_values import (
+    Queues,
+    RoadValues,
+    first_values,
+    within_hours,
+)
 from mlsim_des.io.times import format_duration
 from mlsim_des.model.records import Floats
-from mlsim_des.results import Results
-from mlsim_des.results.measures import ratio
-from mlsim_des.results.results import measures_of
-from mlsim_des.results.segments import summed
+from mlsim_des.scenario.events import DiagramChange
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import Schedule
 from mlsim_des.scenario.scenario import Scenario
@@ -25,13 +28,6 @@ _RAMP_LANE_FLOW = 1500
 """A ramp is given enough lanes to carry its flow at this rate, since that flow did get through."""
 
 
-class SiteValues(NamedTuple):
-    """What a run shows where one lane group's stations stand, by period and site."""
-
-    flow: Floats
-    speed: Floats
-
-
 @dataclass(frozen=True)
 class DayModel:
     """All that is known of a corridor before any run."""
@@ -39,6 +35,14 @@ class DayModel:
     road: PlacedRoad
     readings: Readings
     balance: Balance
+
+    @cached_property
+    def queues(self) -> Queues:
+        return Queues(self.balance, self.readings, self.road)
+
+    @cached_property
+    def first_values(self) -> RoadValues:
+        return first_values(self.balance, self.readings, self.road, self.queues)
 
     @property
     def has_lane(self) -> bool:
@@ -54,8 +58,14 @@ class DayModel:
         given.pop("classes", None)
         lane = given.pop("managed_lane", {})
         if self.has_lane:
-            carpools = {"share": values.eligible_share, "occupancy": CARPOOL_OCCUPANCY}
-            given["classes"] = {"sov": {"share": round(1 - values.eligible_share, 4)}}
+            carpools = {
+                "name": "Carpools",
+                "share": values.eligible_share,
+                "occupancy": CARPOOL_OCCUPANCY,
+            }
+            given["classes"] = {
+                "sov": {"name": "Solo drivers", "share": round(1 - values.eligible_share, 4)}
+            }
             given["classes"]["hov"] = carpools
             lane |= {"eligible": ["hov"], "friction": values.friction}
             given["managed_lane"] = lane | ({"hours": values.hours} if values.hours else {})
@@ -68,22 +78,33 @@ class DayModel:
             "demand": profiles(balance.origins, balance.demand(days).round(), periods),
             "exits": profiles(exits, np.floor(1e4 * balance.exit_shares(days)) / 1e4, periods),
         }
-        if events := self._events(values):
+        if events := self.capacity_events(values):
             given["events"] = events
         return Scenario(**given | keys)
 
-    def _events(self, values: RoadValues) -> list[dict[str, Any]]:
-        if values.passing_capacity is None:
+    def capacity_events(self, values: RoadValues) -> list[DiagramChange]:
+        """Those that apply `values.capacity_factors`."""
+        if values.capacity_factors is None:
             return []
-        clocks, events = self.readings.periods.clocks, []
+        return self.events("capacity_factor", values.capacity_factors, values.hours)
+
+    def events(self, key: str, amounts: Floats, lane_hours: list[str]) -> list[DiagramChange]:
+        """Those that set a key of the diagrams by period and segment, where it is not 0."""
+        clocks = self.readings.periods.clocks
         # A lane that is open to all is one more GP lane, and queues with the others.
-        shared = self.has_lane & ~within_hours(values.hours, self.readings)
-        for period, row in enumerate(values.passing_capacity):
-            for capacity in np.unique(row[row > 0]).tolist():
-                event = {"type": "diagram", "at": clocks[period], "until": clocks[period + 1]}
-                names = [self.road.segments[s].id for s in np.flatnonzero(row == capacity)]
-                group = {"lane_group": "both"} if shared[period] else {}
-                events.append(event | {"segments": names, "capacity": capacity} | group)
+        shared = self.has_lane & ~within_hours(lane_hours, self.readings)
+        segments: dict[tuple[int, int, float], list[str]] = {}
+        for row in np.flatnonzero(amounts.any(axis=0)):
+            changes = np.flatnonzero(np.diff(amounts[:, row]).astype(bool) | np.diff(shared)) + 1
+            for first, end in pairwise([0, *changes.tolist(), len(amounts)]):
+                if amount := float(amounts[first, row]):
+                    segments.setdefault((first, end, amount), []).append(self.road.segments[row].id)
+        events = []
+        for (first, end, amount), names in sorted(segments.items()):
+            keys: dict[str, Any] = {"at": clocks[first], "until": clocks[end], key: amount}
+            if shared[first]:
+                keys["lane_group"] = "both"
+            events.append(DiagramChange(segments=names, **keys))
         return events
 
     def _segments(self, values: RoadValues, days: list[int]) -> list[dict[str, Any]]:
@@ -98,10 +119,9 @@ class DayModel:
         )
         segments = [segment.to_dict() for segment in road.segments]
         for row, segment in enumerate(segments):
-            found = {key: getattr(values, key)[row] for key in ("capacity", "free_speed")}
-            found |= {"wave_speed": values.wave_speed[row], "initial_density": gp[row].round(1)}
-            if values.capacity_drop[row]:
-                found["capacity_drop"] = values.capacity_drop[row]
+            diagram = vars(values.gp[row])
+            found = {key: value for key, value in diagram.items() if value > 0}
+            found["initial_density"] = gp[row].round(1)
             if road.managed_lanes[row] and self.has_lane:
                 found["managed_capacity"] = values.managed_capacity[row]
                 found["managed_free_speed"] = values.managed_free_speed[row]
@@ -117,23 +137,6 @@ class DayModel:
                 segment[f"{key}_lanes"] = lanes
         return segments
 
-    def at_sites(self, results: Results) -> tuple[SiteValues, SiteValues]:
-        """A run's flows and speeds at the GP sites and at the managed lane's."""
-        measures, periods = measures_of(results), self.readings.periods
-        starts = np.searchsorted(measures.edges, periods.edges[:-1] - 1e-6)
-        distance, hours = (np.add.reduceat(x, starts) for x in (measures.distance, measures.hours))
-
-        def of(group: str, sites: list[int]) -> SiteValues:
-            if not sites:
-                return SiteValues(*np.empty((2, periods.count, 0)))
-            cells = [measures.plan.layout.cells[self.road.segments[s].id, group] for s in sites]
-            travelled, free = summed(distance, cells), measures.free_speed[[c[0] for c in cells]]
-            flow = travelled / self.road.lengths[sites] / periods.hours
-            return SiteValues(flow, ratio(travelled, summed(hours, cells), free))
-
-        gp, managed = self.readings.gp, self.readings.managed
-        return of("gp", gp.sites.tolist()), of("managed", managed.sites.tolist())
-
 
 class QuickRuns:
     """The usual day's plan, to run again with other values and demand without laying it out."""
@@ -141,36 +144,35 @@ class QuickRuns:
     def __init__(self, model: DayModel, values: RoadValues) -> None:
         self._model = model
         every = format_duration(model.readings.periods.seconds)
-        self._plan = Plan(model.scenario(values, model.all_days, report_every=every))
+        self.usual = Plan(model.scenario(values, model.all_days, report_every=every, events=[]))
 
     @cached_property
     def _rows(self) -> tuple[list[int], list[int], list[bool]]:
         """The road links, each one's segment, and whether it is managed."""
-        layout = self._plan.layout
+        layout = self.usual.layout
         rows = {segment.id: row for row, segment in enumerate(self._model.road.segments)}
         links = [layout.links[link] for link in layout.roads]
         managed = [link.lane_group == "managed" for link in links]
         return layout.roads, [rows[link.segment] for link in links], managed
 
-    def plan(self, values: RoadValues, demand: Floats) -> Plan:
-        """`demand` is by period and by the balance's origins."""
-        plan, (links, rows, managed) = self._plan, self._rows
+    def plan(self, values: RoadValues, factors: Floats) -> Plan:
+        """`factors` scale the demand at all origins, by period."""
+        plan, (links, rows, managed) = self.usual, self._rows
         diagrams, friction = plan.diagrams.copy(), plan.friction.copy()
-        diagrams.capacity[links] = np.where(
-            managed, values.managed_capacity[rows], values.capacity[rows]
-        )
-        diagrams.wave_speed[links] = values.wave_speed[rows]
+        for key in ("wave_speed", "jam_density", "capacity_drop"):
+            getattr(diagrams, key)[links] = getattr(values.gp, key)[rows]
+        capacities = values.managed_capacity[rows], values.gp.capacity[rows]
+        diagrams.capacity[links] = np.where(managed, *capacities)
         friction[plan.managed] = values.friction
-        diagrams.capacity_drop[links] = values.capacity_drop[rows]
         shares = [1 - values.eligible_share, values.eligible_share] if plan.managed else [1.0]
-        names = plan.layout.names(plan.layout.origins)
-        flows = np.zeros((len(demand), len(names), len(shares)))
-        flows[:, [names.index(name) for name in self._model.balance.origins]] = (
-            demand[..., None] * shares
-        )
         ticks = [plan.grid.tick(edge) for edge in self._model.readings.periods.edges[:-1]]
-        arrivals = Schedule(ticks, flows)
-        return plan.varied(diagrams=diagrams, friction=friction, demand=arrivals)
+        flows = np.array([plan.demand.at(tick) for tick in ticks]).sum(axis=2, keepdims=True)
+        demand = Schedule(ticks, flows * factors[:, None, None] * shares)
+        varied = plan.varied(diagrams=diagrams, friction=friction, demand=demand)
+        varied.shares = np.array(shares)
+        events = self._model.capacity_events(values)
+        varied.scenario = plan.scenario.model_copy(update={"events": events})
+        return varied
 
 
 def profiles(names: list[str], values: Floats, periods: Periods) -> dict[str, dict[str, float]]:

@@ -1,13 +1,17 @@
 """A day's demand from its entry and on-ramp counts, and from the usual day for the rest."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.day_model import DayModel
-from mlsim_des.calibration.corridor.readings import without_gaps
+from mlsim_des.calibration.corridor.day_model import DayModel, profiles
+from mlsim_des.calibration.corridor.readings import Periods, without_gaps
+from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
+from mlsim_des.scenario.network.plan import Plan
+from mlsim_des.scenario.scenario import Scenario
 
 _SMOOTHED_PERIODS = 5
 _LOCAL_CHANGE = 0.08
@@ -56,8 +60,47 @@ def demand_from_counts(
     near = np.abs(np.subtract.outer(*2 * [np.arange(len(usual))])) <= _SMOOTHED_PERIODS // 2
     today, usually = (near @ np.where(known, flows, 0).sum(axis=1) for flows in (counts, expected))
     change = ratio(today, usually, 1.0)[:, None] - 1
-    level = 1 + change * change**2 / (change**2 + _LOCAL_CHANGE**2)
+    level = 1 + change * _of_the_whole_day(change)
     demand = level * usual
     for counter, surprise in zip(counters, np.nan_to_num(counts - level * expected).T, strict=True):
         demand[:, origins.index(counter.origin)] += surprise
     return np.asarray(np.maximum(demand, 0).round())
+
+
+def _of_the_whole_day(change: Floats) -> Floats:
+    """How far a change in the counts is the day's, as on a holiday, and not the counters' own."""
+    return change**2 / (change**2 + _LOCAL_CHANGE**2)
+
+
+def on_counts(
+    usual: Scenario, counters: list[EntryCounter], counts: Floats, periods: Periods, diverts: bool
+) -> Scenario:
+    """The usual day, which may have been edited, with the demand of one day's counts.
+
+    Counts show what got in, and not how long the queue was. So if it `diverts`, a day near the
+    usual one is drawn towards it. A day that is far from it keeps to its counts.
+    """
+    plan = Plan(usual)
+    origins = plan.layout.names(plan.layout.origins)
+    if lost := [counter.origin for counter in counters if counter.origin not in origins]:
+        raise ScenarioError(f"the usual day has lost the ramp {brief(lost[0])}. Put it back.")
+    by_class = np.array([plan.demand.at(plan.grid.tick(edge)) for edge in periods.edges[:-1]])
+    totals = by_class.sum(axis=2)
+    flows = demand_from_counts(totals.round(6), origins, counters, counts)
+    change = ratio(flows.sum(keepdims=True), totals.sum(keepdims=True), 1.0) - 1
+    names = origins
+    if not set(usual.demand) <= set(origins):  # some of it is given by class
+        mix = ratio(by_class, totals[..., None], plan.shares)
+        flows = (flows[..., None] * mix).reshape(len(flows), -1).round(2)
+        names = [f"{origin}.{name}" for origin in origins for name in plan.classes]
+    kept = [n for n, name in enumerate(names) if flows[:, n].any() or name in usual.demand]
+    demand = profiles([names[n] for n in kept], flows[:, kept], periods)
+    changes: dict[str, Any] = {"demand": demand}
+    if usual.response and usual.response.usual:
+        nearness = 1 - _of_the_whole_day(change).item()
+        diversion = round(usual.response.diversion * nearness**2, 3)
+        keys: dict[str, Any] = {"diversion": diversion} if diverts else {"usual": None}
+        changes["response"] = usual.response.replace(**keys)
+    if usual.uncertainty and usual.uncertainty.days:
+        changes["uncertainty"] = usual.uncertainty.replace(days={})
+    return usual.replace(**changes)

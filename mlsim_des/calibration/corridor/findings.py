@@ -7,9 +7,15 @@ from mlsim_des.calibration.corridor.day_model import CARPOOL_OCCUPANCY, DayModel
 from mlsim_des.calibration.corridor.road_values import within_hours
 from mlsim_des.calibration.corridor.search import Fitted
 from mlsim_des.calibration.data.field_data import listing
+from mlsim_des.errors import plural
+from mlsim_des.model.records import Floats
+from mlsim_des.results.measures import ratio
 
-_LITTLE_LANES = 0.65
-"""Of the road's usual capacity a lane."""
+REPLAY_CAVEAT = (
+    "This is a replay of one day, with its queues built in. It cannot show what a change would do."
+)
+_LITTLE_CAPACITY = 1300
+"""In veh/h a lane. A bottleneck that carries less may have fewer lanes than it is given."""
 
 
 def ramps_table(model: DayModel) -> pd.DataFrame:
@@ -45,45 +51,72 @@ def estimated_shares(model: DayModel) -> dict[str, float]:
 
 def bottlenecks_table(model: DayModel, fitted: Fitted) -> pd.DataFrame:
     """The places at which the measured queues began, upstream first."""
-    road, values, rows = model.road, fitted.values, fitted.bottlenecks
-    heads = fitted.replays[0][0].heads[..., rows]
+    road, rows = model.road, fitted.bottlenecks
+    heads = model.queues.heads[..., rows]
     return pd.DataFrame(
         {
             "segment": [road.segments[row].id for row in rows],
             "position": road.edges[rows].round(2),
             "lanes": road.lanes[rows],
-            "capacity": values.capacity[rows],
-            "capacity_drop": values.capacity_drop[rows],
+            "capacity": _capacities(fitted),
+            "capacity_drop": fitted.values.gp.capacity_drop[rows],
             "days": heads.any(axis=1).sum(axis=0),
             "hours_a_day": (heads.mean(axis=0).sum(axis=0) * model.readings.periods.hours).round(2),
         }
     )
 
 
-def fit_notes(model: DayModel, fitted: Fitted) -> list[str]:
-    """What the user must know before trusting the usual day."""
-    road, values, readings, notes = model.road, fitted.values, model.readings, []
-    ids = [segment.id for segment in road.segments]
+def _capacities(fitted: Fitted) -> Floats:
+    """Each bottleneck's. Of one that varies by the hour, the mean over the hours of its queues."""
+    factors = _factors(fitted)[:, fitted.bottlenecks]
+    mean = ratio(factors.sum(axis=0), (factors > 0).sum(axis=0), 1.0)
+    return np.asarray((fitted.values.gp.capacity[fitted.bottlenecks] * mean).round())
+
+
+def _factors(fitted: Fitted) -> Floats:
+    assert fitted.values.capacity_factors is not None
+    return fitted.values.capacity_factors
+
+
+def road_caveats(model: DayModel, fitted: Fitted) -> list[str]:
+    """What the data cannot show, and whoever reads a later verdict must know."""
+    readings, caveats = model.readings, []
+    ids = [segment.id for segment in model.road.segments]
+    from_beyond = _factors(fitted)[:, -1].any() or len(ids) - 1 in fitted.bottlenecks
     if not fitted.bottlenecks:
-        notes.append(
-            "No queue began at the same place often enough to show a capacity. The capacities "
-            "are assumed, so the model cannot say at what demand this road would jam."
+        caveats.append(
+            "No queue began at the same place on this road often enough to show a capacity. The "
+            "capacities are assumed, so the model cannot say at what demand the road would jam."
         )
-    imposed = values.passing_capacity is not None and values.passing_capacity.any()
-    if imposed or len(ids) - 1 in fitted.bottlenecks:
-        notes.append(
-            f"Queues come from beyond the last station. The capacity of {ids[-1]} stands for "
-            "their cause, and no change to this road can cure it. Add stations further downstream."
+    if from_beyond:
+        caveats.append(
+            f"Queues come from beyond the last station. The capacity of {ids[-1]} stands for their "
+            "cause, which no real change to this road would cure. Add stations further downstream."
         )
-    first = readings.gp.speed[..., 0] < 0.6 * values.free_speed[readings.gp.sites[0]]
+    if hourly := [ids[row] for row in fitted.bottlenecks if _factors(fitted)[:, row].any()]:
+        caveats.append(
+            f"No steady capacity explains the queues at {listing(hourly)}. Events lower it in the "
+            "hours of those queues, for a cause that the model does not know."
+        )
+    first = model.queues.inside[..., readings.gp.sites[0]]
     if first.mean(axis=0).sum() * readings.periods.hours >= 0.5:
-        notes.append(
+        caveats.append(
             "Queues reach back past the first station, so its counts are what got through and "
             "not the demand. The delay upstream is missing, and so is part of any cure's benefit."
         )
-    if low := [
-        ids[s] for s in np.flatnonzero(values.capacity < _LITTLE_LANES * np.median(values.capacity))
-    ]:
+    if added := sum(ramp.added for ramp in model.balance.ramps):
+        caveats.append(
+            f"The model has {added} invented {plural(added, 'ramp')}, named added-on-… and "
+            "added-off-…, for traffic that the counts leave unexplained. Do not meter or close one."
+        )
+    return caveats
+
+
+def fit_notes(model: DayModel, fitted: Fitted) -> list[str]:
+    """What whoever calibrates should check."""
+    road, readings, notes = model.road, model.readings, []
+    capacities = zip(fitted.bottlenecks, _capacities(fitted), strict=True)
+    if low := [road.segments[row].id for row, one in capacities if one < _LITTLE_CAPACITY]:
         notes.append(f"The capacity a lane is very low at {listing(low)}. Check the lanes there.")
     outside = [
         ramp.name

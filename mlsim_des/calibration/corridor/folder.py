@@ -29,7 +29,7 @@ def tables_in_folders(
     """
     named = paths(*as_list(detectors), *given.values())
     found: dict[str, list[Path]] = {}
-    if None in given.values():
+    if any(table is None for table in given.values()):
         for file in detector_files(detectors):
             if isinstance(file, Path) and file.resolve() not in named and not _is_output(file):
                 found.setdefault(_kind_of(file, options), []).append(file)

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.day_model import DayModel, SiteValues
-from mlsim_des.calibration.corridor.day_scores import CONGESTED_MPH, Sides, measured
-from mlsim_des.calibration.corridor.summary import COUNTED, REPLAYED, WHICH_FILE, Summary
+from mlsim_des.calibration.corridor.assessment import COUNTED, REPLAYED, Assessment
+from mlsim_des.calibration.corridor.day_model import DayModel
+from mlsim_des.calibration.corridor.day_scores import Picture, SiteValues, measured, picture_of
+from mlsim_des.calibration.corridor.summary import WHICH_FILE, Summary
 from mlsim_des.calibration.data.field_data import listing
+from mlsim_des.calibration.scores import QUEUED_BELOW
 from mlsim_des.report.pages.contour_data import contours, panel
 from mlsim_des.report.pages.page import Block, Custom, Facts, Folded, Section, Text, render_page
 from mlsim_des.report.palette import GROUP_NAMES, scale
@@ -22,23 +24,38 @@ _MODELS = (
     "usual day is run as it is, and on each day's entry and on-ramp counts as 'mlsim predict' "
     "does. It was fitted to these same days. The mean of the other days needs no model at all."
 )
+_MEANINGS = (
+    "GEH compares hourly flows at the stations, and under 5 is good. The peaks are 06:00 to 10:00 "
+    f"and 15:00 to 19:00. Busy traffic under {QUEUED_BELOW:.0%} of its free speed is queued. Of "
+    "the places and times that are queued in either picture, the overlap is the share that is so "
+    "in both. The vehicle-hours and the trip include any wait to enter."
+)
+_SPREAD = (
+    "'mlsim ensemble scenario.yaml' draws the measured days again. Their spread is what the "
+    "ensemble should show. It holds no rarer day than these."
+)
+_CRITERIA = (
+    "The criteria are those of FHWA's Traffic Analysis Toolbox, Volume III (2019), chapter 5, over "
+    "the peaks. FHWA asks for far more days, grouped by their conditions. Here all are one group."
+)
 
 
-def corridor_page(
-    summary: Summary, model: DayModel, usual: Results, sides: Mapping[tuple[str, str], Sides]
-) -> str:
-    """`sides` has the runs at the stations, by date and model."""
+def corridor_page(summary: Summary, model: DayModel, assessment: Assessment) -> str:
+    usual, sides = assessment.usual, assessment.pictures
     measures, dates = measures_of(usual), list(dict.fromkeys(date for date, _ in sides))
-    slow = f"{CONGESTED_MPH * model.road.mile:.0f} {summary.units.speed}"
-    meanings = (
-        "GEH compares hourly flows at the stations, and under 5 is good. The peaks are 06:00 to "
-        f"10:00 and 15:00 to 19:00. Of the places and times under {slow} in either picture, the "
-        "overlap is the share that is so in both."
-    )
     verdict: list[Block] = [Text(problem, "warning") for problem in summary.problems]
-    verdict += [Text(WHICH_FILE, "lead"), summary.mean_scores(), Text(_MODELS, "muted")]
-    verdict += [Text(meanings, "muted"), Folded("Each day's scores", [summary.daily_scores()])]
+    verdict += [] if summary.problems else [Text(WHICH_FILE, "lead")]
+    verdict += [summary.mean_scores(), Text(_MODELS, "muted"), Text(_MEANINGS, "muted")]
+    verdict += [Folded("Each day's scores", [summary.daily_scores()])]
+    verdict += [Text(summary.sensitivity_line())]
+    verdict += [Text(warning, "warning") for warning in summary.warnings()]
     verdict += [Facts({"Notes": summary.notes})] if summary.notes else []
+    varying: list[Block] = []
+    if len(summary.spread):
+        varying += [summary.spread_table(), Text(_SPREAD, "muted")]
+    varying.append(Text(summary.criteria_line()))
+    if len(summary.criteria):
+        varying += [summary.criteria_table(), Text(_CRITERIA, "muted")]
 
     pictures = []
     for day, date in enumerate(dates[:_MOST_DAYS]):
@@ -60,6 +77,7 @@ def corridor_page(
     sections = [
         Section("How good is the model?", verdict),
         Section("The usual day", [*usual_contours(model, usual), *found], shown),
+        Section("From one day to the next", varying),
         Section("Day by day", pictures, shown + more),
         Section("Stations", stations, overrule),
         Section("Estimated traffic", ramps),
@@ -76,21 +94,21 @@ def corridor_page(
 def usual_contours(model: DayModel, usual: Results) -> list[Custom]:
     """The usual day beside the mean of the measured days, for each lane group."""
     views = {"Mean of the measured days": measured(model, model.all_days)}
-    views["The usual day"] = model.at_sites(usual)
+    views["The usual day"] = picture_of(model, usual)
     return _side_by_side(model, measures_of(usual), "", views)
 
 
 def _side_by_side(
-    model: DayModel, measures: Measures, title: str, views: Mapping[str, Sides]
+    model: DayModel, measures: Measures, title: str, views: Mapping[str, Picture]
 ) -> list[Custom]:
     """A row of contours for each lane group. Where the first view has a gap, all have."""
     road, readings, rows = model.road, model.readings, []
     groups = (("gp", readings.gp, road.lanes), ("managed", readings.managed, road.managed_lanes))
-    for side, (group, lane, lanes) in enumerate(groups):
+    for group, lane, lanes in groups:
         timed = np.isfinite(lane.speed).any(axis=(0, 1))
         if not timed.any():
             continue
-        sites, seen = lane.sites[timed], next(iter(views.values()))[side]
+        sites, seen = lane.sites[timed], getattr(next(iter(views.values())), group)
         places, has_lanes = road.middles[sites], np.flatnonzero(lanes)
         ends = road.edges[[has_lanes[0], has_lanes[-1] + 1]]
         edges = np.array([ends[0], *(places[1:] + places[:-1]) / 2, ends[1]])
@@ -98,7 +116,7 @@ def _side_by_side(
         for name, view in views.items():
             masked = (
                 np.where(np.isnan(a), np.nan, b)[:, timed]
-                for a, b in zip(seen, view[side], strict=True)
+                for a, b in zip(seen, getattr(view, group), strict=True)
             )
             flow, speed = SiteValues(*masked)
             field = Field(

@@ -10,8 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from mlsim_des.calibration.corridor.calibration import FORMAT, RECORD, SCENARIO, STATIONS
-from mlsim_des.calibration.corridor.day_model import profiles
-from mlsim_des.calibration.corridor.entry_counts import EntryCounter, demand_from_counts
+from mlsim_des.calibration.corridor.entry_counts import EntryCounter, on_counts
 from mlsim_des.calibration.corridor.folder import tables_in_folders
 from mlsim_des.calibration.corridor.readings import Periods, known_mean, period_flows
 from mlsim_des.calibration.data.detectors import Detectors
@@ -25,14 +24,12 @@ from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.text import AnyPath, read_bytes
-from mlsim_des.io.times import HOUR, format_duration
+from mlsim_des.io.times import HOUR, format_duration, hours_text
 from mlsim_des.limits import YAML_BYTES
 from mlsim_des.model.records import Floats
 from mlsim_des.results import Results
-from mlsim_des.results.measures import ratio
 from mlsim_des.scenario.files.load import input_files, load_scenario
 from mlsim_des.scenario.files.write import save_scenario
-from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 
 _FAR_FROM_USUAL = 0.15
@@ -90,7 +87,8 @@ def predict(
         **tables: The table options, such as `values`, `columns` and `time_zone`.
     """
     folder = Path(calibration)
-    periods, counters, fitted_days, problems = _read_record(folder / RECORD)
+    record = _read_record(folder / RECORD)
+    periods, counters = record.periods, record.counters
     usual = load_scenario(folder / SCENARIO)
     options = ReadOptions(freeway, usual.units, None if day is None else [day], **tables)
     health = tables_in_folders(detectors, {"health": health}, options)[0]["health"]
@@ -99,14 +97,13 @@ def predict(
         raise ScenarioError(f"the files hold {listing(data.days)}. Choose with the option 'day'.")
     date = data.days[0]
     counts = _counts(data, counters, periods)
-    notes = problems + _check_counts(counts, counters)
-    if date in fitted_days:
+    notes = record.problems + _check_counts(counts, counters, periods)
+    if date in record.days:
         notes.append(f"{date} is one of the calibration's own days, so it does not test the model.")
 
-    scenario = usual.replace(
+    scenario = on_counts(usual, counters, counts, periods, record.prediction_diverts).replace(
         name=usual.name.removesuffix("Usual day") + f"{date or 'The day'} predicted",
         description=f"The usual day with this day's entry and on-ramp counts. {usual.description}",
-        demand=_demand(Plan(usual), counters, counts, periods),
     )
     results = Simulation(scenario, "compiled").run()
     notes += filter(None, [jammed_entries(results)])
@@ -114,26 +111,7 @@ def predict(
     return Prediction(scenario, results, notes, inputs)
 
 
-def _demand(
-    plan: Plan, counters: list[EntryCounter], counts: Floats, periods: Periods
-) -> dict[str, dict[str, float]]:
-    """The usual day may have been edited, so its demand is taken from its plan."""
-    origins = plan.layout.names(plan.layout.origins)
-    if lost := [counter.origin for counter in counters if counter.origin not in origins]:
-        raise ScenarioError(f"{SCENARIO} has lost the ramp {brief(lost[0])}. Put it back.")
-    by_class = np.array([plan.demand.at(plan.grid.tick(edge)) for edge in periods.edges[:-1]])
-    usual = by_class.sum(axis=2)
-    flows = demand_from_counts(usual.round(6), origins, counters, counts)
-    names = origins
-    if not set(plan.scenario.demand) <= set(origins):  # some of it is given by class
-        mix = ratio(by_class, usual[..., None], plan.shares)
-        flows = (flows[..., None] * mix).reshape(len(flows), -1).round(2)
-        names = [f"{origin}.{name}" for origin in origins for name in plan.classes]
-    kept = [n for n, name in enumerate(names) if flows[:, n].any() or name in plan.scenario.demand]
-    return profiles([names[n] for n in kept], flows[:, kept], periods)
-
-
-def _read_record(path: Path) -> tuple[Periods, list[EntryCounter], list[str], list[str]]:
+def _read_record(path: Path) -> "_Record":
     mend = "Give a folder that 'mlsim calibrate corridor' wrote."
     if not path.is_file():
         raise ScenarioError(f"there is no {RECORD} here. {mend}", where=str(path.parent))
@@ -147,7 +125,7 @@ def _read_record(path: Path) -> tuple[Periods, list[EntryCounter], list[str], li
     if record is None:
         problem = f"this version reads format {FORMAT}, not {brief(version)}. Upgrade mlsim-des."
         raise ScenarioError(problem, where=str(path))
-    return record.periods, record.counters, record.days, record.problems
+    return record
 
 
 class _Record(BaseModel):
@@ -159,6 +137,7 @@ class _Record(BaseModel):
     counters: list[EntryCounter]
     days: list[str]
     problems: list[str]
+    prediction_diverts: bool = True
 
     def model_post_init(self, context: object, /) -> None:
         lengths = {len(counter.usual) for counter in self.counters}
@@ -192,7 +171,7 @@ def _counts(data: Detectors, counters: list[EntryCounter], periods: Periods) -> 
     return counts
 
 
-def _check_counts(counts: Floats, counters: list[EntryCounter]) -> list[str]:
+def _check_counts(counts: Floats, counters: list[EntryCounter], periods: Periods) -> list[str]:
     known, usual = np.isfinite(counts), np.array([counter.usual for counter in counters]).T
     names = [" and ".join(counter.stations) for counter in counters]
     if not known.any():
@@ -202,9 +181,11 @@ def _check_counts(counts: Floats, counters: list[EntryCounter]) -> list[str]:
         )
     notes = []
     if gaps := [name for name, share in zip(names, known.mean(0), strict=True) if share < 0.95]:
+        missing = ~known.all(axis=1)
+        hours = hours_text(periods.edges[:-1][missing], periods.edges[1:][missing])
         notes.append(
-            f"Counts are missing for some or all of the day at {listing(gaps)}. The usual day "
-            "stands in, scaled to the counts that there are."
+            f"Counts are missing for some or all of the day at {listing(gaps)}: {hours}. The usual "
+            "day stands in, scaled to the counts that there are."
         )
     totals = [np.where(known, flows, 0).sum(axis=0) for flows in (counts, usual)]
     level = totals[0].sum() / max(totals[1].sum(), 1)

@@ -185,3 +185,8 @@ def without_gaps(values: Floats) -> Floats:
 def reaches(places: Floats) -> Floats:
     """The length of road that each station stands for: half-way to its neighbours."""
     return np.diff([places[0], *(places[1:] + places[:-1]) / 2, places[-1]])
+
+
+def spells(holds: NDArray[np.bool_]) -> list[list[int]]:
+    """Each run of periods in which something holds: its first, and the one after its last."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).tolist()  # type: ignore[no-any-return]

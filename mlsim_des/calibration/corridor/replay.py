@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mlsim_des.calibration.corridor.day_model import DayModel, SiteValues
+from mlsim_des.calibration.corridor.day_model import DayModel
+from mlsim_des.calibration.corridor.day_scores import SiteValues, picture_of
 from mlsim_des.calibration.corridor.readings import known_mean, reaches
-from mlsim_des.calibration.corridor.road_values import SLOW, RoadValues, queued
+from mlsim_des.calibration.corridor.road_values import RoadValues
 from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.engine.run import run_plan
 from mlsim_des.model.records import Floats
@@ -25,27 +26,33 @@ class Replay:
     """Finds, and writes as events, the capacities by period and segment that replay a day."""
 
     model: DayModel
-    values: RoadValues
-    heads: Mask
     day: int
+
+    @property
+    def values(self) -> RoadValues:
+        """Triangles on the congested branches, so that an event's capacity moves the branch."""
+        first = self.model.first_values
+        peaks = self.model.queues.first_peaks(first.gp)
+        triangles = replace(first.gp, capacity=peaks, jam_density=np.full_like(peaks, np.nan))
+        return replace(first, gp=triangles)
 
     def scenario(self, capacities: Floats, **keys: Any) -> Scenario:
         """A capacity of 0 leaves the segment's own."""
-        values = replace(self.values, passing_capacity=capacities)
-        return self.model.scenario(values, [self.day], **keys)
+        events = self.model.events("capacity", capacities, self.values.hours)
+        return self.model.scenario(self.values, [self.day], events=events, **keys)
 
     def capacities(self) -> Floats:
         """The best of a few rounds, each of which mends the queues' lengths at their heads."""
         balance, lanes = self.model.balance, self.model.road.lanes
-        heads = self.heads[self.day].copy()
-        heads[:-1] |= self.heads[self.day, 1:]  # a queue starts before it reaches a station
+        heads = self.model.queues.heads[self.day].copy()
+        heads[:-1] |= heads[1:].copy()  # a queue starts before it reaches a station
         measured = (balance.gp_leaving / lanes)[self.day]
         measured = np.maximum(measured, _CAPACITY_STEP)
         inside, at_heads = self._inside_queues(), measured
         tried = []
         for _ in range(ROUNDS if heads.any() else 1):
             capacities = np.where(heads, at_heads.round(), inside)
-            gp, _ = self.model.at_sites(run_plan(Plan(self.scenario(capacities))))
+            gp = picture_of(self.model, run_plan(Plan(self.scenario(capacities)))).gp
             miss = known_mean(np.abs(gp.speed - self.model.readings.gp.speed[self.day]))
             tried.append((float(miss), capacities))
             change = _GAIN * self._surplus_flow(gp, heads) / lanes
@@ -54,12 +61,12 @@ class Replay:
 
     def _inside_queues(self) -> Floats:
         """The capacity of the triangle whose congested side holds the measured flow and speed."""
-        balance, values = self.model.balance, self.values
+        balance, values = self.model.balance, self.values.gp
         flow, speed = balance.gp_flow / self.model.road.lanes, balance.gp_speed
         pace = 1 / values.wave_speed
         capacity = flow * (1 / speed + pace) / (1 / values.free_speed + pace)
         rounded = np.ceil(capacity / _CAPACITY_STEP) * _CAPACITY_STEP
-        return np.asarray(np.where(queued(flow, speed, values.free_speed), rounded, 0)[self.day])
+        return np.asarray(np.where(self.model.queues.inside, rounded, 0)[self.day])
 
     def _surplus_flow(self, run: SiteValues, heads: Mask) -> Floats:
         """The flow that would rid each head's queue of the vehicles that it has too many."""
@@ -67,8 +74,8 @@ class Replay:
         flow, speed = (
             x[self.day][:, sites] for x in (model.balance.gp_flow, model.balance.gp_speed)
         )
-        reach, free = reaches(model.road.middles[sites]), self.values.free_speed[sites]
-        slow = (run.speed < 0.9 * free) | (speed < SLOW * free)
+        reach, free = reaches(model.road.middles[sites]), self.values.gp.free_speed[sites]
+        slow = (run.speed < 0.9 * free) | model.queues.inside[self.day][:, sites]
         surplus = np.zeros(heads.shape)
         surplus[:, sites] = slow * flow * (1 / np.maximum(run.speed, 1) - 1 / speed) * reach
         surplus[:-1] = (surplus[:-1] + surplus[1:]) / 2  # at each period's end

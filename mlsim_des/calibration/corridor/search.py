@@ -4,27 +4,30 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from mlsim_des.calibration.corridor.day_model import DayModel
 from mlsim_des.calibration.corridor.replay import Replay
-from mlsim_des.calibration.corridor.road_values import RoadValues, first_values, queue_heads
-from mlsim_des.calibration.corridor.usual_fit import UsualFit
+from mlsim_des.calibration.corridor.road_values import RoadValues
+from mlsim_des.calibration.corridor.usual_fit import RELEASED, UsualFit
 from mlsim_des.errors import ScenarioError
 from mlsim_des.model.records import Floats
+from mlsim_des.results import Results
 from mlsim_des.studies.running.job import Outcome, Tasks
 from mlsim_des.studies.running.journal import identity
 from mlsim_des.studies.running.runner import Batches, Runner
 
-Misfits = Callable[[list[Floats]], list[Floats]]
-"""Runs each point on every case, and gives its residuals."""
-
-_PULL = 150
-"""The residual, in mph, of a value that is 1 away from its start."""
-_DIFFERENCES = (-0.02, 0.02, -0.015, 0.015, -0.01, 0.01, -0.005, 0.005) * 3
-"""The steps by which slopes are taken. Queues begin abruptly, so wide steps see more."""
-_STRIDES = 7
+_DIFFERENCES = (0.02, -0.02, 0.01, -0.01) * 6
+"""The steps by which each round takes its slopes. Queues begin abruptly, so wide ones see more."""
+_DAMPINGS = (0, 0.03, 0.3, 3)
+_FIRST_ROUNDS = 2
+"""Every start gets so many, and only the best goes on."""
+_CLEARLY_BETTER = 0.85
+"""Capacities by the hour explain less than steady ones, so they must cut the cost to this share."""
+_NO_GAIN, _NO_LOSS = 0.003, 0.015
+"""Shares of the cost: the least for which rounds go on, and for which a bottleneck is kept."""
 
 
 @dataclass(frozen=True)
@@ -32,52 +35,55 @@ class Fitted:
     """What the runs found."""
 
     values: RoadValues
+    steered: Results
+    """The run with those values, whose arrivals are the usual day's demand."""
     bottlenecks: list[int]
-    replays: list[tuple[Replay, Floats]]
-    """By day, with the capacities that replay it."""
+    replays: list[Floats]
+    """By day, the capacities that replay it."""
     runs: int
 
 
 @dataclass(frozen=True)
 class CorridorJob:
-    """A task is a case of the fit with a point to run, or a day to replay with None."""
+    """A task is a start of the fit with a point to run, or a day to replay with None."""
 
-    fit: UsualFit
-    replays: list[Replay]
+    starts: list[UsualFit]
 
     def __call__(self, task: tuple[int, Floats | None]) -> Outcome:
         number, point = task
         if point is None:
-            return Outcome(series={"values": self.replays[number].capacities().ravel()})
-        return Outcome(series={"values": self.fit.residuals(point, number).round(2)})
+            values = Replay(self.starts[0].model, number).capacities().ravel()
+        else:
+            values = self.starts[number].residuals(point).round(2)
+        return Outcome(series={"values": values})
 
 
 def fit_corridor(model: DayModel, runner: Runner, most_runs: int, files: list[str]) -> Fitted:
     """`most_runs` is for the usual day. Each replay takes a few more."""
-    start = first_values(model.balance, model.readings, model.road)
-    heads = queue_heads(model.balance, model.readings, model.road, start)
-    fit = UsualFit(model, start, heads)
-    replays = [Replay(model, start, heads, day) for day in model.all_days]
+    starts = [UsualFit(model, by_hour=False)]
+    if (by_hour := UsualFit(model, by_hour=True)).varies_by_hour:
+        starts.append(by_hour)
     gp, managed = model.readings.gp, model.readings.managed
     measured = (gp.flow, gp.speed, managed.flow, managed.speed, model.balance.ramp_flows)
-    content = [model.scenario(start, model.all_days).to_dict(), *map(_digest, measured)]
-    job, study = CorridorJob(fit, replays), identity("corridor", content)
-    with runner.start(job, most_runs + len(replays), study, files) as batches:
+    first = model.scenario(model.first_values, model.all_days)
+    study = identity("corridor", [first.to_dict(), *map(_digest, measured)])
+    days, left = model.all_days, most_runs
+    with runner.start(CorridorJob(starts), most_runs + len(days), study, files) as batches:
 
-        def misfits(points: list[Floats]) -> list[Floats]:
-            tasks = {f"{_digest(p)} {n}": (n, p) for p in points for n in range(len(fit.cases))}
-            return (
-                list(np.concatenate(_values(batches, tasks)).reshape(len(points), -1))
-                if points
-                else []
-            )
+        def run(start: int, points: list[Floats]) -> list[Floats]:
+            nonlocal left
+            tasks = {f"{start} {_digest(point)}": (start, point) for point in points}
+            if (new := len(tasks.keys() - batches.outcomes.keys())) > left:
+                raise _Spent
+            left -= new
+            found = dict(zip(tasks, _values(batches, tasks), strict=True))
+            return [found[f"{start} {_digest(point)}"] for point in points]
 
-        found = _values(batches, {f"replay of day {d + 1}": (d, None) for d in model.all_days})
-        search = Search(fit, misfits, most_runs)
-        best = search.run()
-    capacities = [values.reshape(heads.shape[1:]) for values in found]
-    replayed = list(zip(replays, capacities, strict=True))
-    return Fitted(fit.values(best), fit.bottlenecks.tolist(), replayed, search.runs)
+        replays = _values(batches, {f"replay of day {day + 1}": (day, None) for day in days})
+        best = _best_of([Search(fit, partial(run, n)) for n, fit in enumerate(starts)])
+    fit, point = best.fit, best.point
+    replays = [values.reshape(model.queues.heads.shape[1:]) for values in replays]
+    return Fitted(fit.values(point), fit.run(point), fit.holds_up(point), replays, most_runs - left)
 
 
 def _values(batches: Batches, tasks: Tasks) -> list[Floats]:
@@ -95,56 +101,76 @@ class _Spent(Exception):
     """The budget of runs does not cover the next batch."""
 
 
+def _best_of(searches: list["Search"]) -> "Search":
+    """The starts take turns at first, so that each has got as far when the runs give out."""
+
+    def judged(search: Search) -> float:
+        return search.cost / (_CLEARLY_BETTER if search.fit.by_hour else 1)
+
+    with suppress(_Spent):
+        for search in searches:
+            search.scan()
+        for step in _DIFFERENCES[:_FIRST_ROUNDS]:
+            for search in searches:
+                search.descend(step)
+        searches = [min(searches, key=judged)]
+        searches[0].finish()
+    return min(searches, key=judged)
+
+
 class Search:
-    """Bounded least squares, with slopes from batches of runs. It keeps the best point tried."""
+    """Bounded least squares from one start, with slopes from batches of runs."""
 
-    def __init__(self, fit: UsualFit, misfits: Misfits, most_runs: int) -> None:
-        self._fit, self._misfits, self._left = fit, misfits, most_runs // len(fit.cases)
-        self._tried: dict[bytes, Floats] = {}
-        self.best, self._cost = np.zeros(len(fit.low)), np.inf
+    def __init__(self, fit: UsualFit, run: Callable[[list[Floats]], list[Floats]]) -> None:
+        """`run` gives each point's residuals."""
+        self.fit, self._run = fit, run
+        self.point, self.cost = np.zeros(len(fit.low)), np.inf
+        """The best that was tried, and its sum of squares."""
 
-    @property
-    def runs(self) -> int:
-        return len(self._tried) * len(self._fit.cases)
+    def scan(self) -> None:
+        """Move the bottlenecks in wide steps, since one that holds no queue has no slope."""
+        moves = np.eye(len(self.point))[: len(self.fit.bottlenecks)]
+        self._try([shift * moves.sum(axis=0) for shift in (0, -0.03, 0.03)])
+        for move in moves:
+            self._try([self.point + shift * move for shift in (-0.08, -0.04, 0.04, 0.08)])
 
-    def run(self) -> Floats:
-        is_discharge = np.arange(len(self.best)) < len(self._fit.bottlenecks)
-        with suppress(_Spent):
-            for shift in (0.03, 0.0, 0.06, 0.09, -0.03):
-                self._evaluate([np.where(is_discharge, shift, 0.0)])
-            for step in _DIFFERENCES:
-                self._descend(step)
-        return self.best
+    def descend(self, step: float) -> None:
+        """One round: the slopes at the best point, and a few strides by them."""
+        from scipy.optimize import lsq_linear  # slow to import
 
-    def _descend(self, step: float) -> None:
-        """A few strides from the best point, all by the slopes there."""
-        from scipy.optimize import least_squares  # slow to import
+        origin, free = self.point, self.point < RELEASED
+        low, high = (self.fit.low - origin)[free], (self.fit.high - origin)[free]
+        steps = np.where((low <= step) & (step <= high), step, -step)
+        moves = np.eye(len(origin))[free]
+        here, *there = self._try([origin, *(origin + moves * steps[:, None])])
+        slopes, strides = (np.array(there) - here).T / steps, []
+        for damping in _DAMPINGS:
+            brake = np.sqrt(damping * np.square(slopes).sum(axis=0).mean()) * np.eye(len(steps))
+            wanted = np.append(-here, np.zeros(len(steps)))
+            found = lsq_linear(np.vstack([slopes, brake]), wanted, (low, high), method="bvls")
+            strides.append(origin + found.x @ moves)
+        self._try(strides)
 
-        origin, fit = self.best, self._fit
-        slopes = self._slopes(origin, step)
-        least_squares(
-            lambda move: self._evaluate([np.clip(origin + move, fit.low, fit.high)])[0],
-            np.zeros_like(origin),
-            lambda _: slopes,
-            bounds=(fit.low - origin - 1e-3, fit.high - origin + 1e-3),  # it must start inside
-            x_scale=8 * abs(step),
-            max_nfev=_STRIDES,
-        )
+    def finish(self) -> None:
+        """Drop the bottlenecks that explain nothing, and go on until two rounds gain nothing."""
+        for place in range(len(self.fit.bottlenecks)):
+            without = self.point.copy()
+            without[place] = RELEASED
+            (residuals,) = self._run([without])
+            if (cost := float(residuals @ residuals)) <= (1 + _NO_LOSS) * self.cost:
+                self.point, self.cost = without, cost
+        costs = [np.inf, self.cost]
+        for step in _DIFFERENCES[_FIRST_ROUNDS:]:
+            self.descend(step)
+            costs.append(self.cost)
+            if self.cost > (1 - _NO_GAIN) * costs[-3]:
+                return
 
-    def _evaluate(self, points: list[Floats]) -> list[Floats]:
+    def _try(self, points: list[Floats]) -> list[Floats]:
         # Rounding hides the last bits of the solver's algebra, which differ between machines.
         points = [point.round(5) + 0.0 for point in points]
-        new = {p.tobytes(): p for p in points if p.tobytes() not in self._tried}
-        if len(self._tried) + len(new) > self._left:
-            raise _Spent
-        for point, misfit in zip(new.values(), self._misfits(list(new.values())), strict=True):
-            self._tried[point.tobytes()] = residuals = np.append(misfit, _PULL * point)
-            if (cost := float(residuals @ residuals)) < self._cost:
-                self.best, self._cost = point, cost
-        return [self._tried[point.tobytes()] for point in points]
-
-    def _slopes(self, point: Floats, step: float) -> Floats:
-        inside = (point + step >= self._fit.low) & (point + step <= self._fit.high)
-        steps = np.where(inside, step, -step)
-        here, *there = self._evaluate([point, *(point + np.diag(steps))])
-        return np.asarray((np.array(there) - here).T / steps)
+        found = self._run(points)
+        for point, residuals in zip(points, found, strict=True):
+            if (cost := float(residuals @ residuals)) < self.cost:
+                self.point, self.cost = point, cost
+        return found

@@ -6,28 +6,37 @@ from math import isnan
 
 import pandas as pd
 
+from mlsim_des.calibration.corridor.acceptability import LEAST_DAYS
 from mlsim_des.errors import plural
 from mlsim_des.scenario.schema.units import Units
 from mlsim_des.text.tables import Table
 from mlsim_des.text.words import number
 
-REPLAYED, USUAL, BASELINE = "replayed", "usual day", "mean of the other days"
-COUNTED = "usual day on the day's counts"
 WHICH_FILE = (
     "Ask policy questions of scenario.yaml, the usual day. A replayed day has its queues built "
     "in, so it shows what happened and cannot show what a change would do."
 )
+_CRITERIA = {
+    "I": "periods within two sigma",
+    "II": "within one sigma, the critical ones among them",
+    "III": "absolute error",
+    "IV": "systematic error",
+}
 
 
 @dataclass(frozen=True)
 class Summary:
-    """The fields are those of `CorridorCalibration`."""
+    """After the usual day's units and caveats, the fields are those of `CorridorCalibration`."""
 
     units: Units
+    caveats: list[str]
     stations: pd.DataFrame
     ramps: pd.DataFrame
     bottlenecks: pd.DataFrame
     scores: pd.DataFrame
+    spread: pd.DataFrame
+    criteria: pd.DataFrame
+    sensitivity: Mapping[str, float]
     estimated: Mapping[str, float]
     problems: list[str]
     notes: list[str]
@@ -46,6 +55,49 @@ class Summary:
             "the mainline" + (f", and some of it uses {ramps}." if added else ".")
         )
 
+    def sensitivity_line(self) -> str:
+        delay, fixed, diverting = (self.sensitivity[key] for key in ("delay", "fixed", "diverting"))
+        return (
+            f"The usual day has {number(delay)} vehicle-hours of delay. 1% more demand adds "
+            f"{number(diverting)} if drivers divert, and {number(fixed)} if they do not."
+        )
+
+    def warnings(self) -> list[str]:
+        """The caveats that neither the notes, the problems nor the scores have said."""
+        said = (*self.notes, *self.problems)
+        return [caveat for caveat in self.caveats if caveat not in said][1:]
+
+    def spread_table(self) -> Table:
+        names = {"measured": "Measured days", "ensemble": "Days of the ensemble"}
+        rows = [
+            [names[days], *(number(value, 1) for value in minutes)]
+            for days, *minutes in self.spread.itertuples(index=False)
+        ]
+        return Table(["Peak trip, min", "Mean", "Median", "80th percentile", "95th"], rows)
+
+    def criteria_table(self) -> Table:
+        rows = []
+        for row in self.criteria.to_dict("records"):
+            if row["criterion"] in ("I", "II"):
+                amounts = [_percent(row[key], 0) for key in ("value", "limit")]
+            elif row["measure"] == "trip time":
+                amounts = [f"{number(row[key], 2)} min" for key in ("value", "limit")]
+            else:
+                amounts = [f"{number(row[key])} veh/h" for key in ("value", "limit")]
+            what = f"{row['criterion']}: {_CRITERIA[row['criterion']]}"
+            rows.append(
+                [row["measure"].capitalize(), what, *amounts, "yes" if row["met"] else "no"]
+            )
+        return Table(["Measure", "FHWA criterion", "Found", "Limit", "Met"], rows, text_columns=2)
+
+    def criteria_line(self) -> str:
+        if self.criteria.empty:
+            return f"FHWA's acceptability criteria need {LEAST_DAYS} days or more."
+        return (
+            f"The usual day meets {self.criteria['met'].sum()} of {len(self.criteria)} of FHWA's "
+            f"acceptability criteria, against the representative day {self.criteria['day'][0]}."
+        )
+
     def mean_scores(self) -> Table:
         means = self.scores.drop(columns="day").groupby("model", sort=False).mean().reset_index()
         return self._scores(means, ["Mean over the days"])
@@ -61,6 +113,8 @@ class Summary:
             "peak_speed_error": ("In the peaks", lambda x: number(x, 1)),
             "vehicle_hours_error": ("Vehicle-hours", lambda x: _percent(x, 1, signed=True)),
             "overlap": ("Queue overlap", lambda x: number(x, 2)),
+            "trip_error": ("Peak trip, min", lambda x: number(x, 1)),
+            "entry_queue_hours": ("Hours at entries", number),
             "managed_distance_error": ("Managed distance", lambda x: _percent(x, 1, signed=True)),
         }
         keys = [key for key in shown if key in scores]

@@ -12,6 +12,7 @@ from mlsim_des import __version__
 from mlsim_des.errors import unknown
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath
+from mlsim_des.model.records import Floats
 from mlsim_des.report.pages.ensemble_charts import SHARES, EnsembleFigures
 from mlsim_des.report.pages.ensemble_page import ensemble_page, means_table
 from mlsim_des.report.pages.page import write_page
@@ -132,7 +133,12 @@ class Ensemble:
         """What limits the figures, and how to mend it."""
         notes = caveats_of_all({name: days.scenario for name, days in self._days.items()})
         notes += study_notes(self.runs, self._version)
-        if self._count < _FEW_DAYS:
+        if "measured_day" in self.runs and (real := self.runs.measured_day.nunique()) < _FEW_DAYS:
+            notes.append(
+                f"The days are drawn from {real} measured ones, so the percentiles and intervals "
+                "are rough, and no rarer day is among them. Calibrate on more days."
+            )
+        elif self._count < _FEW_DAYS:
             notes.append(
                 f"Fewer than {_FEW_DAYS} days give only rough percentiles and intervals. Run more."
             )
@@ -218,7 +224,7 @@ def day_row(alternative: str, day: int, drawn: DayDraw) -> dict[str, Any]:
         "demand_factor": drawn.demand,
         "capacity_factor": drawn.capacity,
         "incidents": len(drawn.incidents),
-    }
+    } | ({} if drawn.measured is None else {"measured_day": drawn.measured})
 
 
 def incidents_table(days: Iterable[tuple[str, int, DayDraw]]) -> pd.DataFrame:
@@ -242,6 +248,12 @@ def summary_table(runs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
     The change counts the trips that an alternative lacks.
     """
     rows, names = [], runs.alternative.unique()
+    # A measured day that is drawn again is no new evidence, so its draws count as one.
+    source = runs.get("measured_day", runs.day).groupby(runs.day).first()
+
+    def independent(by_day: pd.Series) -> Floats:
+        return np.asarray(by_day.groupby(source).mean().dropna().to_numpy(float))
+
     for measure in measures:
         by_day = runs.pivot(index="day", columns="alternative", values=measure)
         whole = runs.assign(whole=with_elsewhere(runs, measure))
@@ -250,9 +262,9 @@ def summary_table(runs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
             values = by_day[name].dropna().to_numpy(float)
             if not len(values):
                 continue
-            mean, low, high = mean_with_interval(values)
+            mean, low, high = mean_with_interval(independent(by_day[name]))
             spread = percentiles(values, np.ones(len(values)), (50, 95))
-            paired = (alike[name] - alike[names[0]]).dropna().to_numpy(float)
+            paired = independent(alike[name] - alike[names[0]])
             change = mean_with_interval(paired[: 0 if name == names[0] else None])
             low = max(low, 0) if values.min() >= 0 else low
             rows.append([name, measure, len(values), mean, low, high, *spread, *change])
