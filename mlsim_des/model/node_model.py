@@ -186,8 +186,13 @@ def share_behind_queue(unhindered: float, low: float, high: float) -> float:
 
 @kernel
 def dropped_supply(supply: float, load: float, capacity: float, discharge: float) -> float:
-    """Capacity drop: an output asked for more than its capacity takes only its discharge."""
-    return min(supply, discharge) if load * BELOW_ROUND_OFF > capacity else supply
+    """Capacity drop: an output asked for more than its capacity takes less, down to its discharge.
+
+    It loses twice the excess, so that a trickle into a full road does not set off the whole drop.
+    """
+    if load * BELOW_ROUND_OFF <= capacity:
+        return supply
+    return min(supply, max(discharge, capacity - 2 * (load - capacity)))
 
 
 @kernel

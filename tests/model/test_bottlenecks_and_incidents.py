@@ -102,3 +102,21 @@ def test_an_empty_lane_under_a_speed_limit_saves_nothing():
     results = run(road)
     assert column(results, "a", "speed", "managed").tolist() == pytest.approx([30] * 12)
     assert results.controls.minutes_saved.abs().max() < 1e-9
+
+
+def test_a_trickle_on_a_ramp_does_not_set_off_the_capacity_drop():
+    """The queue of a cleared incident drains past the ramp at capacity."""
+    road = ml.Scenario(
+        start="06:00",
+        end="11:00",
+        diagrams={"gp": {"capacity": 2000, "capacity_drop": 0.1}},
+        corridor=[segment("up", 14), segment("r", 1, on_ramp="elm"), segment("n", 1)],
+        events=[
+            ml.Incident(at="07:00", duration="30min", segment="n", position=0.5, lanes_closed=1)
+        ],
+    )
+    mainline = {"06:00": 5000, "10:30": 0}
+    none, one, ten = (
+        delay(run(road.replace(demand={"mainline": mainline, "elm": flow}))) for flow in (0, 1, 10)
+    )
+    assert none < one < 1.005 * none and one < ten < 1.03 * none
