@@ -48,6 +48,7 @@ nav:
   - Get a road:
       - guides/app.md
       - guides/importing.md
+      - guides/hcm.md
       - guides/calibration.md
       - guides/counts.md
       - guides/managed-lane-calibration.md

@@ -36,8 +36,11 @@ def segments(draw):
                 "managed_off_ramp": f"out{n}" if managed and draw(one_of([0, 0, 1])) else None,
                 "capacity_drop": draw(one_of([None, 0.1])),
                 "jam_density": draw(one_of([None, 140, 220])),
+                "speed_at_capacity": draw(one_of([None, None, 44])),
             }
         )
+        if rows[-1]["on_ramp"] and rows[-1]["off_ramp"]:
+            rows[-1]["weave_length"] = 0.15
         had_lane = managed > 0
     return rows
 
@@ -100,6 +103,7 @@ def scenarios(draw, end=MINUTES + 2, policies=True):
         initial_density=draw(one_of([0, 20, 90])),
         classes={"sov": {"share": 0.6}, "hov": {"share": 0.3}, "bus": {"share": 0.1}},
         managed_lane=lane,
+        diagrams={"method": draw(one_of([None, None, "hcm"]))},
         corridor=rows,
         demand={
             origin: {"00:00": 3000, "00:04": draw(flows), clock(MINUTES): 0} for origin in origins

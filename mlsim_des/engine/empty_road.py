@@ -79,6 +79,7 @@ def empty_road(plan: Plan) -> State:
         ways=np.zeros((routed, outputs), bool),
         reasons=np.zeros((len(places), outputs), np.uint8),
         lanes=np.full(count, np.nan),
+        adjustments=np.zeros((rows.ADJUSTMENT_ROWS, count)),
         meter_rates=np.full(count, records.UNLIMITED),
         bypass=np.zeros((count, classes), bool),
         controlled_by=np.zeros(count),

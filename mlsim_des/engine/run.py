@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from functools import partial
+from functools import cached_property, partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -122,6 +122,8 @@ class Run:
             self.scheduler.on_orders.append(controller.follow_orders)
         if plan.diverts:
             clock.start(Diversion(self, self._twin_without_diversion).run())
+        if self.writer.method:
+            clock.start(self.writer.method.run(clock))
         self._clock_process = clock.start(clock.run(self.engine, self._begin))
         self._interrupted = False
         self._step_start: State | None = None
@@ -214,7 +216,13 @@ class Run:
             recording = recording.copy()
             record_interval(state.copy().road, _for_kernel(recording), len(recording.sums) - 1)
         recording.steps, recording.final = tick, state.by_class(state.stocks[rows.CARS])
+        if self.own.link_model is not None:
+            recording.own_critical = self.own_critical
         return recording
+
+    @cached_property
+    def own_critical(self) -> Floats:
+        return self.own.critical_points(self.plan)
 
 
 def _for_kernel(recording: Recording) -> Recorded:

@@ -7,10 +7,12 @@ from typing import get_args
 
 import numpy as np
 
+from mlsim_des.engine.hcm_method import HcmMethod
 from mlsim_des.engine.kernels.between_steps import rewrite_draws, rewrite_movements
 from mlsim_des.engine.state import State
 from mlsim_des.engine.trip_writer import TripWriter
 from mlsim_des.model import records, rows
+from mlsim_des.model.diagram import KEYS, FundamentalDiagram
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.records import UNLIMITED, Floats
 from mlsim_des.model.restrictions import DIRECT_RAMP, lane_restrictions
@@ -23,7 +25,7 @@ class StateWriter:
     """The only one who changes a run's parameters."""
 
     diagrams: LinkDiagrams
-    """The diagrams in force, in the scenario's units."""
+    """The diagrams after events, in the scenario's units. `method` may adjust them further."""
     orders: Orders
     choice_work: Floats | None
     """See `State.choice_work`."""
@@ -37,6 +39,7 @@ class StateWriter:
         state.links[rows.FRICTION], state.rules["has_friction"] = plan.friction, plan.friction.any()
         self._was_closed = False
         self._coming: Floats | float = 1.0
+        self.method = HcmMethod(plan, state) if plan.scenario.diagrams.method else None
         self._arrivals = state.plain[layout.origins]
         self.trips = TripWriter(plan, plan.trips, state) if plan.trips else None
         self._cars_per_step = plan.pce * plan.grid.step_hours
@@ -79,6 +82,21 @@ class StateWriter:
             self._arrival_row[self.trips.arrivals] = self.trips.divide(tick, cars * coming)
         else:
             self._arrival_row[self._arrivals] = cars * coming
+
+    def diagram_of(self, link: int) -> FundamentalDiagram[float]:
+        """A link's diagram in force, over all its open lanes."""
+        diagram = FundamentalDiagram(*(float(getattr(self.diagrams, key)[link]) for key in KEYS))
+        if not self.method or link >= len(self.plan.layout.roads) or not diagram.capacity:
+            return diagram
+        now = self.state.links[:, link].tolist()
+        as_speed = now[rows.LENGTH] / self.plan.grid.step_hours
+        return replace(
+            diagram,
+            capacity=diagram.capacity * (1 - self.state.adjustments[rows.CAPACITY_LOST, link]),
+            wave_speed=now[rows.WAVE_SPEED] * as_speed,
+            speed_at_capacity=now[rows.CAPACITY] / now[rows.HIGH_CRITICAL] * as_speed,
+            breakpoint=now[rows.BREAKPOINT],
+        )
 
     def set_meter(self, ramp: int, rate: float, bypass: Collection[bool]) -> None:
         """Let an on-ramp release at most `rate` veh/h, and any of the classes that bypass it."""
@@ -135,12 +153,18 @@ class StateWriter:
             free_speed=np.minimum(1, diagrams.free_speed * hours / length),
             wave_speed=np.minimum(1, diagrams.wave_speed * hours / length),
             jam_density=diagrams.jam_density * length,
+            speed_at_capacity=diagrams.speed_at_capacity * hours / length,
         )
         links[rows.CAPACITY] = links[rows.SENDING] = capacity
         links[rows.FREE_SPEED], links[rows.WAVE_SPEED] = per_step.free_speed, per_step.wave_speed
         links[rows.JAM], links[rows.DISCHARGE] = per_step.jam, per_step.discharge
         links[rows.LOW_CRITICAL] = per_step.low_critical
         links[rows.HIGH_CRITICAL] = per_step.high_critical
+        links[rows.SLOWING], links[rows.BREAKPOINT] = per_step.slowing, per_step.breakpoint
+        links[rows.OPEN_SPEED], links[rows.SPEED_CAP] = per_step.free_speed, 1
+        state.rules["has_curves"] = bool(self.method) or links[rows.SLOWING].any()
+        if self.method:
+            self.method.follow_events(diagrams)
         delay_speed = plan.scenario.delay_speed or plan.diagrams.free_speed
         links[rows.DELAY_SPEED] = delay_speed * hours / length
         is_speeding = per_step.free_speed * BELOW_ROUND_OFF > links[rows.DELAY_SPEED]

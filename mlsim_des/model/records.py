@@ -383,6 +383,7 @@ class Rules(Record):
     gated: bool
     by_section: bool  # traffic leaves the lane at a gate to reach its off-ramp
     has_friction: bool
+    has_curves: bool  # traffic may slow before it queues
     has_speeders: bool  # traffic may be faster than the speed against which delay is measured
     reads_speeds: bool  # a toll or the logit model does
     has_tolled: bool  # some class has to pay somewhere, now

@@ -126,6 +126,7 @@ class OfEvents:
     """By place and output: the rule that set the split ratio."""
     lanes: Floats
     """By link: the open lanes for which its `restrictions` were written."""
+    adjustments: Floats
     meter_rates: Floats
     """Veh/h by link, or UNLIMITED."""
     bypass: Flags

@@ -32,7 +32,18 @@ TOTAL_BEFORE = 22  # these three are as the step found them
 SPEED_BEFORE = 23
 CONGESTED_BEFORE = 24
 SHARE = 25  # of its traffic that wants to leave
-LINK_ROWS = 26
+# The curved free-flow branch. Events write the first three.
+SLOWING = 26  # v^f less the speed at capacity
+BREAKPOINT = 27
+SPEED_CAP = 28  # what a merge, a diverge or a weave allows
+OPEN_SPEED = 29  # the speed of its traffic if nothing holds it up: v^f on a straight branch
+LINK_ROWS = 30
+
+# `Road.adjustments`, by link: what the Highway Capacity Manual's method last decided.
+CAPACITY_LOST = 0  # a share
+FRICTION_FELT = 1  # from 0 to 1
+LEAST_STEPS = 2  # that it takes to cross the link
+ADJUSTMENT_ROWS = 3
 
 # `Road.stocks`, by stock.
 ARRIVALS = 0  # at an origin, in a step

@@ -74,13 +74,16 @@ def measures_table(summary: dict[str, Any]) -> Table:
 
 
 def service_level_table(summary: dict[str, Any]) -> Table:
-    rows = [
-        [name, *(number(100 * share) for share in shares.values())]
-        for group, name in lane_groups(summary).items()
-        if (shares := summary[group]["level_of_service"])
-    ]
+    headings, rows = ["", *LEVELS], []
+    has_facility = "facility_level" in summary["gp"]
+    for group, name in lane_groups(summary).items():
+        if shares := summary[group]["level_of_service"]:
+            facility = [summary[group]["facility_level"]] if has_facility else []
+            rows.append([name, *(number(100 * share) for share in shares.values()), *facility])
+    if has_facility:
+        headings.append("Whole road, at worst")
     title = f"Driving at each level of service (%), {summary['period']}"
-    return Table(["", *LEVELS], rows, title)
+    return Table(headings, rows, title)
 
 
 def bottlenecks_table(

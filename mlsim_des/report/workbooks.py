@@ -122,10 +122,10 @@ def _along_the_road(period: Period) -> Iterator[Sheet]:
             name, caption, ["Segment", "Lanes", f"From ({plan.units.length})", *clock], rows, 2
         )
 
-    quarters, _, level = measures.once(service_levels)
+    quarters, _, level, _ = measures.once(service_levels)
     edges = thinned(quarters, most)
     worst = np.maximum.reduceat(level, np.searchsorted(quarters, edges[:-1]))
-    yield sheet("Level of service", "By density; the worst quarter-hour", edges, worst, levels=True)
+    yield sheet("Level of service", "The worst quarter-hour", edges, worst, levels=True)
     distance, hours, met = (
         regroup(by_segment, measures.edges, edges)
         for by_segment in (

@@ -199,6 +199,9 @@ class Archive:
         if self.is_old:
             format_one.complete(plan, recording)
 
+    def has(self, name: str) -> bool:
+        return f"{name}.f8" in self._file.namelist()
+
     def holds(self, name: str) -> int:
         """The number of values in an array."""
         return self._file.getinfo(f"{name}.f8").file_size // 8

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from mlsim_des.model.hcm.facility import WEAVE
 from mlsim_des.model.records import END, GP, MANAGED, OFF_RAMP, ON_RAMP
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.queues import Queue
@@ -50,7 +51,7 @@ def causes(measures: Measures, stay: list[Queue]) -> list[str]:
     if not found and _is_friction(measures, stay):
         return ["friction from the GP lanes"]
     node = stay[0].head.node
-    found += _features(measures, stay, node)
+    found += dict.fromkeys(_features(measures, stay, node))
     # The cell after a merge may be slow too, and then the head stands at its far end.
     found = found or list(_features(measures, stay, layout.node_before.get(stay[0].front, node)))
     return found or ["lane changing" if layout.joins_lane_groups(node) else "demand above capacity"]
@@ -114,6 +115,7 @@ def _features(measures: Measures, stay: list[Queue], node: int) -> Iterator[str]
             yield f"merge of {layout.links[link].id}"
     for branch in (layout.links[link] for link in full_branches(measures, stay, node)):
         yield f"off-ramp {branch.id} is full" if branch.kind == OFF_RAMP else f"{branch.id} is full"
+    yield from _weaves(measures, rows, outputs)
     gated = plan.scenario.managed_lane.access == "gated" and MANAGED in layout.kinds(outputs)
     if (
         gated
@@ -121,3 +123,13 @@ def _features(measures: Measures, stay: list[Queue], node: int) -> Iterator[str]
         and measures.recording.crossings[rows, :2, node].sum() >= 1
     ):
         yield "weaving at the gate"
+
+
+def _weaves(measures: Measures, rows: list[int], outputs: list[int]) -> Iterator[str]:
+    """The weaves that, by the Highway Capacity Manual's method, lowered an output's capacity."""
+    if measures.hcm is None:
+        return
+    for site in measures.hcm.sites:
+        links = [link for link, _, _ in site.stretches if link in outputs]
+        if site.kind >= WEAVE and (measures.hcm.capacity_factor[rows][:, links] < 0.995).any():
+            yield "weave" if site.kind == WEAVE else "weaving between a ramp and a gate"

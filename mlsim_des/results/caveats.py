@@ -79,7 +79,7 @@ def left_in_queues(period: Period) -> float:
         return 0.0
     present, roads = period.present(tick), plan.layout.roads
     row = int(np.flatnonzero(period.weights)[-1])
-    critical = (measures.history.critical_density[row] * plan.lengths)[roads]
+    critical = (measures.critical_density[row] * plan.lengths)[roads]
     dense = present[roads] @ measures.pce > 1.02 * critical
     on_road, waiting = float(present[roads][dense].sum()), float(present[plan.layout.origins].sum())
     return (on_road if on_road >= FEWEST else 0.0) + (waiting if waiting >= 1 else 0.0)

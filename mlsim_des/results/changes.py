@@ -138,11 +138,13 @@ def _diagram_changes(before: Conditions, after: Conditions) -> Iterator[Change]:
     )
     places = {f"{segment} {group}": links for (segment, group), links in layout.cells.items()}
     places |= {layout.links[link].id: [link] for link in layout.origins + layout.off_ramps}
-    changed = np.array(old) != np.array(new)
+    changed = ~np.isclose(old, new, rtol=0, atol=0, equal_nan=True)
     for target, links in places.items():
         for row in np.flatnonzero(changed[:, links].any(axis=1)):
             link = links[int(changed[row, links].argmax())]
-            yield target, keys[row], _number(old[row][link]), _number(new[row][link])
+            values = old[row][link], new[row][link]
+            was, now = ("not set" if isnan(value) else _number(value) for value in values)
+            yield target, keys[row], was, now
 
 
 def _eligibility_changes(before: Conditions, after: Conditions) -> Iterator[Change]:

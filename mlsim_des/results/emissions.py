@@ -48,22 +48,26 @@ def co2_rates(measures: Measures, costs: Costs | None = None) -> Floats:
         return np.asarray(np.interp(speed, speeds, grams) * np.maximum(speed, speeds[0]))
 
     free = measures.history.free_speed if measures.history.events else measures.free_speed
+    if (measures.critical_speed < free).any():  # on a curve, traffic also slows without a queue
+        free = np.maximum(measures.critical_speed, measures.speed)
     rates = np.array(np.broadcast_to(hourly(free), measures.hours.shape))
     rates[:, roads:] = hourly(np.zeros(1))
     slow = np.nonzero((measures.distance < (1 - 1e-9) * free * measures.hours)[:, :roads])
-    share, speed = _in_queue(measures, slow)
+    share, speed = _in_queue(measures, slow, np.broadcast_to(free, rates.shape)[slow])
     rates[slow] += share * (hourly(speed) - rates[slow])
     return rates
 
 
-def _in_queue(measures: Measures, cells: tuple[NDArray[np.intp], ...]) -> tuple[Floats, Floats]:
+def _in_queue(
+    measures: Measures, cells: tuple[NDArray[np.intp], ...], free: Floats
+) -> tuple[Floats, Floats]:
     """For slow cells by interval and link, the share of their hours in a queue, and its speed.
 
     An interval may hold both a queue and free flow, and the curve at their mean speed is too low.
     So the queue is given the speed that the fundamental diagram has for the cell's flow.
     """
     plan, history, (rows, links) = measures.plan, measures.history, cells
-    mean, free = measures.distance[cells] / measures.hours[cells], history.free_speed[cells]
+    mean = measures.distance[cells] / measures.hours[cells]
     flow = mean * measures.car_hours[cells] / measures.spans[rows] / plan.lengths[links]
     lane = plan.diagrams[links]
     open_lanes = replace(lane, jam_density=lane.jam * history.lanes[cells])

@@ -34,5 +34,7 @@ def load_results(folder: str | PathLike[str]) -> Results:
         initial = np.zeros((len(plan.layout.links), len(plan.classes)))
         recording = empty_recording(plan, initial).first(plan.grid.intervals_begun(steps))
         recording.steps, recording.controls = steps, controls
+        if file.has("own_critical"):
+            recording.own_critical = np.ones((2, len(plan.layout.links)))
         file.read_recording(plan, recording)
     return Results(plan, recording, events)

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from mlsim_des.model.friction import friction_speed
 from mlsim_des.model.records import CRUMB, GP, Floats
+from mlsim_des.results.hcm_history import HcmHistory
 from mlsim_des.results.recording import Recording
 from mlsim_des.results.road_history import RoadHistory
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import ScheduledEvent
 
 QUEUED_BELOW = 0.9
-"""A cell is in a queue when it is above its critical density and below this share of free speed."""
+"""A queue is above the critical density, and below this share of the speed at capacity."""
 _ALMOST = 1 - 1e-9
 Found = TypeVar("Found")
 
@@ -140,11 +141,40 @@ class Measures(Memo):
         return self.left / self.spans[:, None]
 
     @cached_property
+    def hcm(self) -> HcmHistory | None:
+        """None unless the scenario asks for the Highway Capacity Manual's method."""
+        is_on = self.plan.scenario.diagrams.method is not None
+        return HcmHistory(self.history, self.recording) if is_on else None
+
+    @cached_property
+    def critical_speed(self) -> Floats:
+        """The lowest speed that traffic has without a queue, or friction."""
+        speed = self.history.critical_speed
+        if self.recording.own_critical is not None:
+            speed = speed * self.recording.own_critical[1]
+        if self.hcm:
+            speed = np.minimum(speed * self.hcm.speed_factor, self.hcm.speed_cap)
+        return speed
+
+    @cached_property
+    def critical_density(self) -> Floats:
+        """The highest density that it has then, over all lanes."""
+        density = self.history.critical_density
+        if self.recording.own_critical is not None:
+            density = density * self.recording.own_critical[0]
+        if self.hcm:
+            capacity = self.history.capacity * self.hcm.capacity_factor
+            density = np.maximum(density, capacity / self.critical_speed)
+        return density
+
+    @cached_property
+    def dense(self) -> NDArray[np.bool_]:
+        return self.car_hours > self.critical_density * self.plan.lengths * self.spans[:, None]
+
+    @cached_property
     def queued(self) -> NDArray[np.bool_]:
         """Dense as well as slow, so that a speed limit alone is not a queue."""
-        slow = self.speed < QUEUED_BELOW * self.history.free_speed
-        room = self.history.critical_density * self.plan.lengths * self.spans[:, None]
-        return slow & (self.car_hours > room)
+        return self.dense & (self.speed < QUEUED_BELOW * self.critical_speed)
 
 
 def all_classes(by_class: Floats) -> Floats:

@@ -41,6 +41,8 @@ class Recording:
     those of the average trip; then origin and class."""
     steps: int = 0
     controls: list[ControlRow] = field(default_factory=list)
+    own_critical: Floats | None = None
+    """With a user's link model: by link, its density and speed at capacity over the diagram's."""
 
     @property
     def held(self) -> Floats:
@@ -61,6 +63,7 @@ class Recording:
         """A view of the first intervals."""
         arrays: dict[str, Any] = self.arrays()
         del arrays["initial"], arrays["final"], arrays["road_ahead"]
+        arrays.pop("own_critical", None)
         views = {name: array[:rows] for name, array in arrays.items()}
         return replace(self, **views, controls=list(self.controls))
 

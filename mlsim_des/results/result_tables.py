@@ -12,7 +12,7 @@ from mlsim_des.model.records import Floats
 from mlsim_des.results.entry_to_exit import EntryToExit
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.segments import segment_values
-from mlsim_des.results.service_level import LEVELS, service_levels
+from mlsim_des.results.service_level import LEVELS, facility_levels, segment_kinds, service_levels
 from mlsim_des.results.travel_time import (
     entry_wait_minutes,
     minutes_by_group,
@@ -61,8 +61,16 @@ def _segment_keys(measures: Measures) -> dict[str, list[str]]:
 
 
 def level_of_service_table(measures: Measures) -> pd.DataFrame:
-    edges, density, level = measures.once(service_levels)
-    values = {"density": density, "level": np.array(list(LEVELS))[level]}
+    edges, density, level, over = measures.once(service_levels)
+    letters = np.array(list(LEVELS))
+    values = {"density": density, "level": letters[level]}
+    if measures.hcm:
+        whole = measures.once(facility_levels)
+        groups = [whole[group] for _, group in measures.plan.layout.cells]
+        values["kind"] = np.broadcast_to(segment_kinds(measures), level.shape)
+        values["over_capacity"] = over
+        values["facility_density"] = np.column_stack([density for density, _ in groups])
+        values["facility_level"] = letters[np.column_stack([level for _, level in groups])]
     return _long(interval_times(measures, edges), _segment_keys(measures), values)
 
 

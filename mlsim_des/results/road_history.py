@@ -53,6 +53,23 @@ class RoadHistory:
         return self._mean(self._diagrams, lambda now: now.free_speed)
 
     @cached_property
+    def critical_speed(self) -> Floats:
+        return self._mean(self._diagrams, lambda now: now.critical_speed)
+
+    @cached_property
+    def breakpoint(self) -> Floats:
+        return self._mean(self._diagrams, lambda now: now.breakpoint)
+
+    @cached_property
+    def capacity(self) -> Floats:
+        """Over all open lanes, as is `discharge`."""
+        return self._mean(self._diagrams, lambda now: now.capacity)
+
+    @cached_property
+    def discharge(self) -> Floats:
+        return self._mean(self._diagrams, lambda now: now.discharge)
+
+    @cached_property
     def critical_density(self) -> Floats:
         """Over all lanes. A speed limit or a further lane raises it; a closure leaves it."""
         usual = self.plan.lanes * self.plan.diagrams.high_critical
@@ -66,7 +83,7 @@ class RoadHistory:
     @cached_property
     def blocked(self) -> NDArray[np.bool_]:
         """Where no lane or no capacity is left for the whole interval."""
-        return self._mean(self._diagrams, lambda now: now.capacity) < _NO_CAPACITY
+        return self.capacity < _NO_CAPACITY
 
     @cached_property
     def shut(self) -> Floats:

@@ -8,7 +8,7 @@ from mlsim_des.results.caveats import run_warnings
 from mlsim_des.results.control_log import summarize_controllers
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import longest_queue
-from mlsim_des.results.service_level import LEVELS, travel_by_level
+from mlsim_des.results.service_level import LEVELS, travel_by_level, worst_facility_level
 from mlsim_des.results.travel_time import trip_summary
 
 FORMAT = 1
@@ -73,6 +73,7 @@ def _lane_group(period: Period, group: str) -> dict[str, Any]:
         "longest_queue": period.once(longest_queue, group),
         "travel_time": period.once(trip_summary, group),
         "throughput": period.once(agency.throughput, group),
+        **({"facility_level": worst_facility_level(period, group)} if period.measures.hcm else {}),
         "level_of_service": None
         if driven is None or not driven.any()
         else dict(zip(LEVELS, (driven / driven.sum()).tolist(), strict=True)),

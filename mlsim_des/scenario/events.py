@@ -1,5 +1,6 @@
 """The kinds of event. Each has its keys, finds its place on the road, and writes its effect."""
 
+from dataclasses import replace
 from math import ceil
 from typing import Annotated, ClassVar, Literal
 
@@ -10,7 +11,8 @@ from mlsim_des.errors import ScenarioError, plural, unknown
 from mlsim_des.model import diagram
 from mlsim_des.model.records import MANAGED, ON_RAMP
 from mlsim_des.scenario.network.conditions import Conditions
-from mlsim_des.scenario.network.layout import check_diagram
+from mlsim_des.scenario.network.defaults import road_diagram
+from mlsim_des.scenario.network.layout import LaneDiagram, LinkLayout, check_diagram
 from mlsim_des.scenario.network.plan import Plan, at_key
 from mlsim_des.scenario.network.splits import (
     KEEPS_ITS_EXIT,
@@ -263,6 +265,8 @@ class DiagramChange(Event):
         capacity_drop: The share of the capacity that a standing bottleneck loses.
         ramps: In place of `segments`, the ramps whose `capacity` or `lanes` it sets.
         capacity_factor: Multiplies the capacity, whatever it is. Several such factors multiply.
+        speed_at_capacity: The speed to which a curved free-flow branch falls.
+        breakpoint: The share of capacity up to which the free speed holds on it.
     """
 
     type: Literal["diagram"] = "diagram"
@@ -276,6 +280,8 @@ class DiagramChange(Event):
     capacity_drop: CapacityDrop | None = None
     ramps: Names | None = Field(default=None, validation_alias=AliasChoices("ramps", "ramp"))
     capacity_factor: CapacityFactor | None = None
+    speed_at_capacity: Positive | None = None
+    breakpoint: Share | None = None
 
     rewrites: ClassVar[Aspects] = ("diagrams",)
 
@@ -305,15 +311,23 @@ class DiagramChange(Event):
         links = plan.links_in(self.segments, self.lane_group)
         for link in (plan.layout.links[index] for index in links):
             if self._reshapes:
-                check_diagram(link.diagram.overlaid(self), ())
+                check_diagram(self._reshaped(plan, link), ())
             for key in ("free_speed", "wave_speed"):
                 if speed := getattr(self, key):
                     check_step(plan.scenario, link, speed, plan.grid.step, (key,))
         return Target(links)
 
+    def _reshaped(self, plan: Plan, link: LinkLayout) -> LaneDiagram:
+        """A link's diagram under this event alone. A lower free speed takes the curve down too."""
+        new = link.diagram.overlaid(self)
+        if plan.scenario.diagrams.method:
+            given = replace(link.given, capacity=new.capacity).overlaid(self)
+            new = road_diagram(plan.scenario, given, link.lanes if link.kind == MANAGED else 0)
+        return replace(new, speed_at_capacity=self.speed_at_capacity or new.critical_speed)
+
     @property
     def _reshapes(self) -> bool:
-        return bool(self.capacity or self.wave_speed or self.jam_density)
+        return bool(self.capacity or self.wave_speed or self.jam_density or self.speed_at_capacity)
 
     def apply(self, now: Conditions, target: Target) -> None:
         draft, links = now.draft, target.links
@@ -327,6 +341,21 @@ class DiagramChange(Event):
                 getattr(draft.diagrams, key)[links] = getattr(self, key)
         if self.free_speed is not None:
             draft.free_speed[links] = self.free_speed
+        if self._reshapes and now.plan.scenario.diagrams.method and not self.ramps:
+            self._derive_anew(now, links)
+
+    def _derive_anew(self, now: Conditions, links: list[int]) -> None:
+        """The method fills in the rest of the new diagram, as it did the scenario's."""
+        drafted = now.draft.diagrams
+        for index in links:
+            link = now.plan.layout.links[index]
+            given = replace(
+                link.given, capacity=drafted.capacity[index], free_speed=drafted.free_speed[index]
+            )
+            managed_lanes = now.draft.lanes[index] if link.kind == MANAGED else 0
+            derived = road_diagram(now.plan.scenario, given.overlaid(self), managed_lanes)
+            for key in ("speed_at_capacity", "breakpoint", "wave_speed"):
+                getattr(drafted, key)[index] = getattr(derived, key)
 
 
 class Splits(Event):

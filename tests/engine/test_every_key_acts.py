@@ -48,6 +48,14 @@ DIAGRAM = {
     "wave_speed": 10,
     "jam_density": 220,
     "capacity_drop": 0.1,
+    "speed_at_capacity": 45,
+}
+CURVED = ROAD | {"diagrams": ROAD["diagrams"] | {"gp": {"speed_at_capacity": 50}}}
+HCM = ROAD | {"diagrams": {"method": "hcm"}}
+WEAVE = HCM | {
+    "corridor": [
+        one | {"weave_length": 0.2 * n or None} for n, one in enumerate(ROAD["corridor"][:2])
+    ]
 }
 SPAN = {"at": "00:06", "duration": "5min", "until": "00:08"}
 TOLL = {"type": "toll", "paying": ["sov"], "price": 0.3}
@@ -76,6 +84,23 @@ SHUT = {"events": [{"type": "gate", "at": "00:03", "segment": "b", "open": False
 # The class whose keys they are, a scenario, the place in it, and values that must each act there.
 CHANGES = [
     (ml.Segment, ROAD, ("corridor", 2), DROPS),
+    (ml.Diagram, CURVED, ("diagrams", "gp"), {"breakpoint": 0.2}),
+    (ml.Segment, CURVED, ("corridor", 2), {"breakpoint": 0.1, "managed_breakpoint": 0.1}),
+    (
+        ml.Link,
+        NETWORK | {"diagrams": CURVED["diagrams"]},
+        ("network", "links", 2),
+        {"breakpoint": 0.1},
+    ),
+    (
+        ml.DiagramChange,
+        CURVED | {"events": event("diagram", lanes=3)["events"]},
+        EVENT,
+        {"breakpoint": 0.1, "capacity_factor": 0.8},
+    ),
+    (ml.ManagedLane, HCM, ("managed_lane",), {"separation": "barrier"}),
+    (ml.Segment, HCM, ("corridor", 1), {"acceleration_length": 0.01, "deceleration_length": None}),
+    (ml.Segment, WEAVE, ("corridor", 1), {"weave_length": 0.1, "ramp_to_ramp_share": 0.2}),
     (ml.Scenario, ROAD, (), {"start": "00:05", "end": "00:20", "step": "2.5s", "cell_length": 0.1}),
     (ml.Scenario, ROAD, (), {"delay_speed": 35, "initial_density": 10, "units": "metric"}),
     (ml.VehicleClass, ROAD, ("classes", "hov"), {"occupancy": 3, "pce": 2}),

@@ -83,7 +83,8 @@ def parameters(sim):
 @settings(max_examples=100)
 @given(scenarios())
 def test_parameters_return_exactly_when_their_events_end(scenario):
-    scenario = scenario.replace(demand={"mainline": 3000})
+    # A method would follow the traffic, which the events have changed.
+    scenario = scenario.replace(demand={"mainline": 3000}, diagrams={})
     eventful, quiet = (
         ml.Simulation(s, "compiled") for s in (scenario, scenario.replace(events=[]))
     )

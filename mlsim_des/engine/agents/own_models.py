@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, nan
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +16,9 @@ from mlsim_des.engine.node_tables import NodeTables
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.errors import ScenarioError
 from mlsim_des.model import rows
+from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import OPEN_PAIR, Floats
+from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan
 
 
@@ -125,6 +127,39 @@ class OwnModels:
             found.update(dict.fromkeys(links, model))
         return found
 
+    def critical_points(self, plan: Plan) -> Floats:
+        """By link: the density and the speed at capacity, each over the built-in diagram's."""
+        factors, usual = np.ones((2, len(plan.layout.links))), Conditions(plan, 0, []).diagrams()
+        found: dict[tuple[int, LinkDiagram], tuple[float, float]] = {}
+        for link, model in self.by_link(plan).items():
+            own: Any = usual[link]
+            key = id(model), _as_shown(float(own.lanes), own, False)
+            if key not in found:
+                found[key] = _critical_point(model, key[1])
+            factors[:, link] = np.divide(found[key], (own.high_critical, own.critical_speed))
+        return np.where(np.isnan(factors) | (abs(factors - 1) < 0.005), 1, factors)
+
+
+def _as_shown(lanes: float, diagram: FundamentalDiagram[float], congested: bool) -> LinkDiagram:
+    values = diagram.capacity, diagram.free_speed, diagram.wave_speed, diagram.jam_density
+    return LinkDiagram._make([lanes, *map(float, values), congested])
+
+
+def _critical_point(model: LinkModel, diagram: LinkDiagram) -> tuple[float, float]:
+    """The least density at which a model's steady flow is highest, and its speed there."""
+    low, high = 0.0, diagram.jam_density
+    try:
+        for _ in range(3):
+            densities = np.linspace(low, high, 42).tolist()
+            flows = [
+                min(model.demand(k, diagram), model.supply(k, diagram)) for k in densities[1:-1]
+            ]
+            best = int(np.argmax(np.array(flows) >= max(flows) * (1 - 1e-9)))
+            low, density, high = densities[best : best + 3]
+    except (ArithmeticError, ValueError, TypeError):  # it need not hold where no traffic has been
+        return nan, nan
+    return (density, flows[best] / density) if flows[best] > 0 else (nan, nan)
+
 
 def _require(model: object, noun: str, *methods: str) -> None:
     for method in methods:
@@ -154,18 +189,17 @@ class OwnRoadAgent(FrictionAgent):
         """Write its demand, and return its supply."""
         state, hours = self.writer.state, self.writer.plan.grid.step_hours
         link = state.links[:, self.index].tolist()
-        now = self.writer.diagrams
-        values = [float(getattr(now, key)[self.index]) for key in LinkDiagram._fields[:-1]]
-        diagram = LinkDiagram._make([*values, bool(link[rows.CONGESTED])])
+        lanes, now = self.writer.diagrams.lanes[self.index], self.writer.diagram_of(self.index)
+        diagram = _as_shown(float(lanes), now, bool(link[rows.CONGESTED]))
         if diagram.capacity == 0:
             return 0.0
         total, density = link[rows.TOTAL], link[rows.TOTAL] / link[rows.LENGTH]
-        kept = link[rows.FRICTION_SPEED] / link[rows.FREE_SPEED] if link[rows.SLOWED] else 1.0
+        kept = link[rows.FRICTION_SPEED] / link[rows.OPEN_SPEED] if link[rows.SLOWED] else 1.0
         slowed = diagram._replace(
             free_speed=kept * diagram.free_speed, capacity=kept * diagram.capacity
         )
         wanted = self._checked("demand", self.model.demand(density, slowed)) if kept else 0.0
-        share = min(1.0, wanted * hours / total) if total else 0.0
+        share = min(link[rows.SPEED_CAP], wanted * hours / total) if total else 0.0
         self.demand.vehicles[:] = share * state.on_link(state.stocks[rows.CARS], self.index)
         return self._checked("supply", self.model.supply(density, diagram)) * hours
 

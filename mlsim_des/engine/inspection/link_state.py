@@ -1,14 +1,14 @@
 """The state of a link or a segment."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
 from mlsim_des.engine.run import Run
 from mlsim_des.errors import ScenarioError, unknown
 from mlsim_des.model import records, rows
-from mlsim_des.model.records import Floats
+from mlsim_des.model.records import Flags, Floats
 from mlsim_des.scenario.network.layout import Layout
 
 _FEW_LINKS = 20
@@ -55,6 +55,8 @@ class LinkState(SegmentState):
         wave_speed: With any events.
         jam_density: Over all its open lanes, in cars.
         friction_speed: The free speed that friction left it in the last step, or None.
+        speed_at_capacity: The free speed, unless the free-flow branch is curved.
+        breakpoint: The share of capacity at which such a curve begins.
     """
 
     capacity: float
@@ -62,6 +64,8 @@ class LinkState(SegmentState):
     wave_speed: float
     jam_density: float
     friction_speed: float | None
+    speed_at_capacity: float = nan
+    breakpoint: float = 1.0
 
 
 def find_link(layout: Layout, name: str, lane_group: str | None, cell: int) -> int:
@@ -84,17 +88,19 @@ def segment_state(run: Run, name: str, lane_group: str | None) -> SegmentState:
 
 def link_state(run: Run, name: str, lane_group: str | None, cell: int) -> LinkState:
     index = find_link(run.plan.layout, name, lane_group, cell)
-    link, diagrams = run.state.links[:, index], run.writer.diagrams
+    link, diagram = run.state.links[:, index], run.writer.diagram_of(index)
     slowed = float(link[rows.FRICTION_SPEED] * link[rows.LENGTH] / run.plan.grid.step_hours)
     return LinkState(
         **vars(_summed(run, run.plan.layout.links[index].id, [index])),
         capacity=inf
         if run.plan.layout.links[index].kind == records.END
-        else float(diagrams.capacity[index]),
-        free_speed=float(diagrams.free_speed[index]),
-        wave_speed=float(diagrams.wave_speed[index]),
-        jam_density=float(diagrams.jam_density[index]),
+        else float(diagram.capacity),
+        free_speed=diagram.free_speed,
+        wave_speed=diagram.wave_speed,
+        jam_density=diagram.jam_density,
         friction_speed=slowed if link[rows.SLOWED] else None,
+        speed_at_capacity=float(diagram.critical_speed),
+        breakpoint=diagram.breakpoint if diagram.slowing > 0 else 1.0,
     )
 
 
@@ -141,5 +147,15 @@ def _summed(run: Run, name: str, indices: list[int]) -> SegmentState:
         speed=float(speed / plan.grid.step_hours),
         flow_in=float(flow_in[0]),
         flow_out=float(flow_out[-1]),
-        congested=bool(links[rows.CONGESTED].any() and length),
+        congested=bool(length and _congested(run, indices).any()),
     )
+
+
+def _congested(run: Run, indices: list[int]) -> Flags:
+    """The flag knows the built-in diagram. A user's model may reach capacity at another density."""
+    links = run.state.links[:, indices]
+    if run.own.link_model is None:
+        return np.asarray(links[rows.CONGESTED] != 0)
+    factor = run.own_critical[0, indices]
+    is_dense = links[rows.TOTAL] > 1.01 * factor * links[rows.HIGH_CRITICAL]
+    return np.asarray(np.where(factor == 1, links[rows.CONGESTED] != 0, is_dense))

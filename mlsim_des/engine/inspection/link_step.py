@@ -6,8 +6,9 @@ from typing import Literal
 
 from mlsim_des.engine.agents.messages import Demand, Supply
 from mlsim_des.engine.agents.wiring import AgentsEngine
+from mlsim_des.engine.kernels.link_passes import open_speed
 from mlsim_des.engine.run import Run
-from mlsim_des.model import link_model, records, rows
+from mlsim_des.model import link_model, node_model, records, rows
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 
 DemandLimit = Literal["free_speed", "friction", "capacity", "waiting", "meter", "own_model", "tap"]
@@ -41,6 +42,10 @@ class LinkStep:
     flow_out: float
     low_critical: float
     high_critical: float
+    open_speed: float = 0.0
+    """That of its traffic if nothing holds it up: the free speed, or less on a curve."""
+    is_capped: bool = False
+    """A merge, a diverge or a weave has set that speed."""
 
 
 def link_step(run: Run, index: int) -> LinkStep:
@@ -55,6 +60,7 @@ def link_step(run: Run, index: int) -> LinkStep:
     left = entered if is_sink else float(state.on_link(state.flows[rows.OUTFLOW], index).sum())
     per_length = 1 / link[rows.LENGTH] if is_road else 0.0
     demand, supply = _offers(run, index)
+    link[rows.OPEN_SPEED] = speed = float(open_speed(state.links, index, link[rows.TOTAL_BEFORE]))
     return LinkStep(
         vehicles=link[rows.TOTAL_BEFORE],
         density=link[rows.TOTAL_BEFORE] * per_length,
@@ -67,6 +73,8 @@ def link_step(run: Run, index: int) -> LinkStep:
         flow_out=left / hours,
         low_critical=link[rows.LOW_CRITICAL] * per_length,
         high_critical=link[rows.HIGH_CRITICAL] * per_length,
+        open_speed=speed * link[rows.LENGTH] / hours,
+        is_capped=link[rows.SPEED_CAP] == speed < link[rows.FREE_SPEED],
     )
 
 
@@ -102,7 +110,7 @@ def _demand_limit(run: Run, index: int, link: list[float], demand: float) -> Dem
         return "own_model"
     if link[rows.SLOWED]:
         return "friction"
-    limit = link_model.sending_share(cars, link[rows.FREE_SPEED], sending)[1]
+    limit = link_model.sending_share(cars, link[rows.OPEN_SPEED], sending)[1]
     return "capacity" if limit == link_model.BY_CAPACITY or not sending else "free_speed"
 
 
@@ -113,7 +121,9 @@ def _supply_limit(run: Run, index: int, link: list[float], supply: float) -> Sup
         return "unlimited"
     if run.plan.layout.links[index].kind > records.MANAGED:
         return "capacity"
-    if supply == link[rows.DISCHARGE] < link[rows.CAPACITY]:
+    capacity, load = link[rows.CAPACITY], run.state.supplies[rows.LOAD, index]
+    dropped = node_model.dropped_supply(capacity, load, capacity, link[rows.DISCHARGE])
+    if supply in (dropped, link[rows.DISCHARGE]) and supply < capacity:
         return "capacity_drop"
     if _is_own(run, index, link):
         return "own_model"

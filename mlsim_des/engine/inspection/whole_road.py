@@ -50,7 +50,7 @@ def road_state(run: Run) -> RoadState:
         speed=state.links[rows.SPEED] * state.links[rows.LENGTH] / hours,
         flow=vehicle_flows(run, list(range(len(state.connections))))[1],
         lanes=diagrams.lanes.copy(),
-        capacity=diagrams.capacity.copy(),
+        capacity=diagrams.capacity * (1 - state.adjustments[rows.CAPACITY_LOST]),
         admitted=state.access == records.FREE,
         paying=state.access == records.TOLLED,
         gate_open=state.nodes["joins"] | state.nodes["leaves"],

@@ -6,6 +6,7 @@ stocks one by one.
 
 from mlsim_des.model import friction, link_model, rows
 from mlsim_des.model.compiling import kernel, outer_kernel, vector_kernel
+from mlsim_des.model.diagram import curved_speed
 from mlsim_des.model.exits import relabel
 from mlsim_des.model.records import FIRST_STOCK, UNLIMITED, Floats, Indices, LinkSpan, Rules
 from mlsim_des.model.road import Road
@@ -18,6 +19,8 @@ def send_demand_and_supply(road: Road, span: LinkSpan) -> None:
     if not rules.remembers and span.origins > span.first:  # the published rule draws at every step
         first, last = road.connections[span.first], road.connections[span.origins - 1]
         relabel(road.draws, first.first_draw, last.end_draw, stocks[rows.CARS])
+    if rules.has_curves:
+        _follow_curves(links, span)
     _apply_diagrams(links, road.supplies, span, rules.reads_speeds)
     if rules.has_friction:
         _apply_friction(links, span)
@@ -74,12 +77,33 @@ def plain_stocks(span: LinkSpan, c: int) -> int:
 
 
 @vector_kernel
+def _follow_curves(links: Floats, span: LinkSpan) -> None:
+    """Reads each road link's total and its curve; writes the speed that the curve gives it."""
+    for link in range(span.first, span.origins):
+        links[rows.OPEN_SPEED, link] = open_speed(links, link, links[rows.TOTAL, link])
+
+
+@kernel
+def open_speed(links: Floats, link: int, cars: float) -> float:
+    """Reads a link's curve, for the speed of so many cars if nothing holds them up."""
+    speed = curved_speed(
+        cars,
+        links[rows.CAPACITY, link],
+        links[rows.FREE_SPEED, link],
+        links[rows.SLOWING, link],
+        links[rows.BREAKPOINT, link],
+    )
+    cap: float = links[rows.SPEED_CAP, link]
+    return min(speed, cap)
+
+
+@vector_kernel
 def _apply_diagrams(links: Floats, supplies: Floats, span: LinkSpan, tells_speed: bool) -> None:
     """Reads each link's total and diagram; writes the share that wants to leave, and its supply."""
     for link in range(span.first, span.origins):
         cars = links[rows.TOTAL, link]
         share, _ = link_model.sending_share(
-            cars, links[rows.FREE_SPEED, link], links[rows.SENDING, link]
+            cars, links[rows.OPEN_SPEED, link], links[rows.SENDING, link]
         )
         supply, _ = link_model.supply(
             cars,
@@ -103,7 +127,7 @@ def _apply_friction(links: Floats, span: LinkSpan) -> None:
     for link in range(span.first, span.origins):
         if links[rows.FRICTION, link] == 0:
             continue
-        cars, free_speed = links[rows.TOTAL, link], links[rows.FREE_SPEED, link]
+        cars, free_speed = links[rows.TOTAL, link], links[rows.OPEN_SPEED, link]
         gp_speed = links[rows.BESIDE_SPEED, link] / links[rows.LENGTH, link]
         gp_hindered, was_on = links[rows.BESIDE_HINDERED, link] != 0, links[rows.SLOWED, link] != 0
         is_on = friction.feels_friction(

@@ -79,6 +79,10 @@ def _later_arrays(state: State) -> dict[str, Floats]:
     }
 
 
+def _method_arrays(state: State, plan: Plan) -> dict[str, Floats]:
+    return {"hcm_adjustments": state.adjustments} if plan.scenario.diagrams.method else {}
+
+
 def _stocks(state: State) -> dict[str, Floats]:
     """Views of what is kept of each stock."""
     return {
@@ -131,6 +135,7 @@ def save(path: str | PathLike[str], saved: Saved, own: OwnModels) -> None:
     }
     arrays = {name: _by_label(state.state, plan, row) for name, row in _stocks(state.state).items()}
     arrays |= _arrays(state.state) | _later_arrays(state.state)
+    arrays |= _method_arrays(state.state, plan)
     arrays |= state.recording.first(plan.grid.intervals_begun(state.tick)).arrays()
     del arrays["final"]
     archive.write(path, KIND, FORMAT, header, arrays)
@@ -169,7 +174,10 @@ def _read_arrays(file: archive.Archive, snapshot: Snapshot, plan: Plan) -> None:
     if file.is_old:
         migrate(file, snapshot, plan)
         return
-    file.read_into(_later_arrays(state))
+    file.read_into(_later_arrays(state) | _method_arrays(state, plan))
+    lost, felt = state.adjustments[[rows.CAPACITY_LOST, rows.FRICTION_FELT]]
+    if (lost >= 1).any() or (felt > 1).any():
+        raise DamageError("its method's adjustments are impossible")
     held = state.places[state.places >= FIRST_STOCK]
     for name, row in _stocks(state).items():
         table = _by_label(state, plan, row)

@@ -42,6 +42,7 @@ def method(plan: Plan, responds: bool = False) -> dict[str, list[str]]:
     speed = plan.scenario.delay_speed
     own_curve = plan.scenario.costs and plan.scenario.costs.emissions
     against = f"{speed:g} {plan.units.speed}" if speed else "the free speed"
+    kinds = "each kind of segment" if plan.scenario.diagrams.method else "basic freeway segments"
     demand = "Demand is as given: no one changes route, time or mode."
     demand = "Demand responds to each alternative's times and tolls." if responds else demand
     return {
@@ -52,10 +53,11 @@ def method(plan: Plan, responds: bool = False) -> dict[str, list[str]]:
         "Measures": [
             f"Delay is time lost against {against}, plus all time in entry queues.",
             f"A queue is road above its critical density and below {QUEUED_BELOW:.0%} of its "
-            "free speed. Travel times follow a vehicle through the speeds as they change, "
+            "speed at capacity. Travel times follow a vehicle through the speeds as they change, "
             "include the wait to enter, and are averaged over vehicles.",
-            "Level of service is by density, with the Highway Capacity Manual's thresholds for "
-            "basic freeway segments. Fuel and CO2 follow from speed, by "
+            f"Level of service is by density, with the Highway Capacity Manual's thresholds for "
+            f"{kinds}. Traffic that waits for a bottleneck is at F. "
+            "Fuel and CO2 follow from speed, by "
             + ("the scenario's own curve." if own_curve else "Barth and Boriboonsomsin's curve."),
         ],
     }
@@ -118,6 +120,12 @@ def settings(plan: Plan) -> Iterator[Setting]:
     for key, value in vars(defaults.gp_diagram(scenario)).items():
         in_use[f"diagrams.gp.{key}"] = "triangular" if isnan(value) else value
         in_use[f"diagrams.managed.{key}"] = "as the GP lanes beside it"
+        if key in ("speed_at_capacity", "breakpoint") and not plan.diagrams.slowing.any():
+            in_use[f"diagrams.gp.{key}"] = in_use[f"diagrams.managed.{key}"] = None
+        elif key == "speed_at_capacity" and isnan(value):
+            in_use[f"diagrams.gp.{key}"] = "the free speed"
+        if scenario.diagrams.method and key != "free_speed":
+            in_use[f"diagrams.gp.{key}"] = in_use[f"diagrams.managed.{key}"] = "by the method"
     keys = ["units", "start", "end", "step", "report_every", "cell_length", "delay_speed"]
     found = list(_fields(scenario, "", [*keys, "initial_density", "diagrams", "managed_lane"]))
     for key in ("costs", "response"):
@@ -170,25 +178,28 @@ def _table(headings: list[str], rows: list[Any], text_columns: int, count: int =
 
 
 def _road(plan: Plan) -> list[Block]:
-    units, rows = plan.units, []
+    units, rows, is_curved = plan.units, [], plan.diagrams.slowing.any()
     names = {key: f"{name} ({key})" for key, name in segment_names(plan).items()}
     for (segment, group), links in list(plan.layout.cells.items())[:MOST_ROWS]:
         link = plan.layout.links[links[0]]
         lane = link.diagram
         values = (link.position, plan.lengths[links].sum(), len(links), link.lanes)
         values_per_lane = (lane.capacity, lane.free_speed, lane.wave_speed, lane.jam, link.friction)
+        curve = (lane.critical_speed, lane.breakpoint if lane.slowing else 1) if is_curved else ()
         rows.append(
             [
                 names.get(segment, segment),
                 group,
-                *(f"{value or 0:,.4g}" for value in (*values, *values_per_lane)),
+                *(f"{value or 0:,.4g}" for value in (*values, *values_per_lane, *curve)),
             ]
         )
     headings = ["Segment" if plan.layout.is_corridor else "Link", "Lane group"]
     headings += [f"From ({units.length})", f"Length ({units.length})", "Cells", "Lanes"]
     headings += ["Capacity (veh/h per lane)", f"Free speed ({units.speed})"]
     headings += [f"Wave speed ({units.speed})", f"Jam density ({units.density} per lane)"]
-    return _table([*headings, "Friction"], rows, 2, len(plan.layout.cells))
+    headings += ["Friction"]
+    headings += [f"Speed at capacity ({units.speed})", "Breakpoint"] if is_curved else []
+    return _table(headings, rows, 2, len(plan.layout.cells))
 
 
 def _ramps(measures: Measures) -> list[Block]:

@@ -7,7 +7,14 @@ from mlsim_des.errors import ScenarioError
 from mlsim_des.model.records import END, GP, MANAGED, OFF_RAMP, ON_RAMP, ORIGIN
 from mlsim_des.scenario.network import defaults
 from mlsim_des.scenario.network.defaults import first_given
-from mlsim_des.scenario.network.layout import Layout, LinkLayout, NodeLayout
+from mlsim_des.scenario.network.layout import (
+    KIND_NAMES,
+    NOT_GIVEN,
+    LaneDiagram,
+    Layout,
+    LinkLayout,
+    NodeLayout,
+)
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.road import OFF_RAMP_KEYS, ON_RAMP_KEYS, Segment, ramps_of
 
@@ -94,14 +101,15 @@ def _cells(
     scenario: Description, segment: Segment, row: int, cell: int, count: int, position: float
 ) -> list[LinkLayout]:
     """The GP link, and the managed link if there is one, of one cell of a segment."""
-    diagram = defaults.gp_diagram(scenario).overlaid(segment)
 
-    def link(kind: int, group: str, lanes: float, density: float | None) -> LinkLayout:
+    def link(kind: int, given: LaneDiagram, lanes: float, density: float | None) -> LinkLayout:
+        group = KIND_NAMES[kind]
         return LinkLayout(
             id=f"{segment.id}:{group}" + (f":{cell}" if count > 1 else ""),
             kind=kind,
             lanes=lanes,
-            diagram=diagram,
+            diagram=defaults.road_diagram(scenario, given, lanes if kind == MANAGED else 0),
+            given=given,
             path=("corridor", row),
             segment=segment.id,
             length=segment.length / count,
@@ -109,11 +117,12 @@ def _cells(
             initial_density=first_given(density, scenario.initial_density),
         )
 
-    gp = link(GP, "gp", segment.lanes, segment.initial_density)
+    given = NOT_GIVEN.overlaid(scenario.diagrams.gp).overlaid(segment)
+    gp = link(GP, given, segment.lanes, segment.initial_density)
     if not segment.managed_lanes:
         return [gp]
-    managed = link(MANAGED, "managed", segment.managed_lanes, segment.managed_initial_density)
-    managed.diagram = gp.diagram.overlaid(scenario.diagrams.managed).overlaid(segment, "managed_")
+    given = defaults.managed_given(scenario, given).overlaid(segment, "managed_")
+    managed = link(MANAGED, given, segment.managed_lanes, segment.managed_initial_density)
     managed.friction = first_given(segment.friction, scenario.managed_lane.friction)
     managed.beside = gp.id
     return [gp, managed]

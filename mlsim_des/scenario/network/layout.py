@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import isnan, nan
 
 from mlsim_des.errors import KeyPath, ScenarioError, unknown
 from mlsim_des.model.diagram import FundamentalDiagram
@@ -19,13 +20,26 @@ KIND_NAMES = {
 
 LaneDiagram = FundamentalDiagram[float]
 """That of one lane, with its defaults filled in."""
+NOT_GIVEN = FundamentalDiagram(nan, nan, nan, nan, nan, nan, nan)
 
 
 def check_diagram(diagram: LaneDiagram, path: KeyPath) -> None:
+    if diagram.speed_at_capacity > diagram.free_speed * (1 + 1e-9):
+        raise ScenarioError(
+            f"a speed_at_capacity of {diagram.speed_at_capacity:g} is above the free speed there, "
+            f"{diagram.free_speed:g}. Give those lanes a speed_at_capacity that is no higher.",
+            path,
+        )
+    if isnan(diagram.wave_speed) and isnan(diagram.jam_density):
+        raise ScenarioError(
+            f"a capacity of {diagram.capacity:g} at {diagram.critical_speed:.3g} is denser than a "
+            "jam. Capacity is in veh/h for one lane: check it and the speeds.",
+            path,
+        )
     if diagram.jam_density <= diagram.high_critical:
         raise ScenarioError(
             f"a jam_density of {diagram.jam_density:g} is not above the critical density, "
-            f"capacity / free_speed = {diagram.high_critical:.4g}. Raise it, or leave it out.",
+            f"capacity / speed = {diagram.high_critical:.4g}. Raise it, or leave it out.",
             path,
         )
 
@@ -49,6 +63,8 @@ class LinkLayout:
     beside: str | None = None
     initial_density: float = 0.0
     priority: float | None = None
+    given: LaneDiagram = NOT_GIVEN
+    """What the scenario says of its diagram, with NaN for the rest."""
     direct: bool = False
     """A ramp that leads straight into or out of the managed lane."""
 

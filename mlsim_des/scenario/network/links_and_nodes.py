@@ -7,7 +7,7 @@ from mlsim_des.errors import KeyPath, ScenarioError, unknown
 from mlsim_des.model.records import END, GP, MANAGED, OFF_RAMP, ON_RAMP, ORIGIN
 from mlsim_des.scenario.network import defaults
 from mlsim_des.scenario.network.defaults import first_given
-from mlsim_des.scenario.network.layout import KIND_NAMES, Layout, LinkLayout, NodeLayout
+from mlsim_des.scenario.network.layout import KIND_NAMES, NOT_GIVEN, Layout, LinkLayout, NodeLayout
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.scenario.schema.road import Link, Network, Node
 
@@ -68,9 +68,12 @@ def _link(scenario: Description, link: Link, path: KeyPath) -> LinkLayout:
     for key in ("beside", "friction"):
         if kind != MANAGED and getattr(link, key) is not None:
             raise ScenarioError("only a link of type managed has this key.", (*path, key))
-    is_ramp = kind in (ON_RAMP, OFF_RAMP)
-    diagram = (defaults.ramp_diagram if is_ramp else defaults.gp_diagram)(scenario).overlaid(link)
-    found = LinkLayout(link.id, kind, link.lanes, diagram, path, beside=link.beside)
+    given = NOT_GIVEN.overlaid(scenario.diagrams.gp).overlaid(link)
+    diagram = defaults.road_diagram(scenario, given)
+    if kind in (ON_RAMP, OFF_RAMP):
+        given = NOT_GIVEN.overlaid(link)
+        diagram = defaults.ramp_diagram(scenario, link.free_speed).overlaid(link)
+    found = LinkLayout(link.id, kind, link.lanes, diagram, path, beside=link.beside, given=given)
     if is_road:
         found.segment, found.length = link.id, link.length or 0.0
         found.initial_density = first_given(link.initial_density, scenario.initial_density)
@@ -84,20 +87,21 @@ def _pair(scenario: Description, link: Link, links: dict[str, LinkLayout]) -> No
     found = links[link.id]
     if found.kind != MANAGED:
         return
-    diagram = defaults.gp_diagram(scenario)
+    given = NOT_GIVEN.overlaid(scenario.diagrams.gp)
     found.friction = first_given(link.friction, scenario.managed_lane.friction)
     if link.beside is not None:
         if link.beside not in links or links[link.beside].kind != GP:
             gp = (name for name, other in links.items() if other.kind == GP)
             raise unknown("gp link", link.beside, gp, (*found.path, "beside"))
-        diagram = links[link.beside].diagram
+        given = links[link.beside].given
     elif found.friction:
         raise ScenarioError(
             f"friction on '{link.id}' needs the gp link that it runs 'beside'. "
             "Name it, or give the link friction: 0.",
             found.path,
         )
-    found.diagram = diagram.overlaid(scenario.diagrams.managed).overlaid(link)
+    found.given = defaults.managed_given(scenario, given).overlaid(link)
+    found.diagram = defaults.road_diagram(scenario, found.given, link.lanes)
 
 
 def _check_ports(

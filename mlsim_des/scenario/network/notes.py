@@ -8,6 +8,7 @@ from mlsim_des.io import times
 from mlsim_des.model import diagram
 from mlsim_des.model.records import EXIT_SHARE, GP, MANAGED, OFF_RAMP, ORIGIN
 from mlsim_des.scenario.network.conditions import Conditions
+from mlsim_des.scenario.network.hcm_notes import method_notes
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import profile_times
 from mlsim_des.scenario.network.timeline import ScheduledEvent, place_events
@@ -24,6 +25,7 @@ def notes(plan: Plan) -> list[str]:
         _unused_ramps,
         _odd_times,
         _idle_keys,
+        method_notes,
         printed_rules,
         controller_notes,
         odd_sizes,

@@ -5,6 +5,7 @@ import numpy as np
 from mlsim_des.io import times
 from mlsim_des.model.records import GP, ON_RAMP, Floats
 from mlsim_des.scenario.network import defaults
+from mlsim_des.scenario.network.hcm_notes import describe_method
 from mlsim_des.scenario.network.plan import Plan, controller_names
 
 
@@ -24,6 +25,7 @@ def outline(plan: Plan) -> dict[str, list[str]]:
         ],
         "Road": _road(plan),
         "Managed lane": _managed_lane(plan) if plan.managed else [],
+        "Method": describe_method(plan),
         "Classes": classes if plan.shares.any() else [", ".join(plan.classes)],
         "Demand": _demand(plan),
         "Events": [event.describe_with_times() for event in scenario.events],
@@ -41,11 +43,19 @@ def _span(values: Floats | list[float]) -> str:
 
 def _diagram(plan: Plan, links: list[int]) -> str:
     lane = plan.diagrams[links]
-    drops = 100 * lane.capacity_drop
+    drops, curve = 100 * lane.capacity_drop, ""
+    if lane.slowing.any():
+        curved = lane[lane.slowing > 0]
+        curve = (
+            f"; speed falls to {_span(curved.critical_speed.round(1))} {plan.units.speed} from "
+            f"{_span((100 * curved.breakpoint).round())}% of capacity on, jam density "
+            f"{_span(lane.jam.round())} {plan.units.density}"
+        )
     return (
         f"{_span(plan.lanes[links])} wide, {_span(lane.capacity)} veh/h per lane, free speed "
         f"{_span(lane.free_speed)} and wave speed {_span(lane.wave_speed)} {plan.units.speed}"
         + (f", capacity drop {_span(drops)}%" if any(drops) else "")
+        + curve
     )
 
 

@@ -75,6 +75,8 @@ class ManagedLane(Part):
         logit_scale: How sharply `logit` prefers the better lane group.
         exit_from: Who takes an off-ramp's share: `both` lane groups, `gp` only, or `all` inputs.
         exit_rule: `exact` remembers each vehicle's exit, and `published` draws it at each step.
+        separation: `marking`, `buffer` or `barrier`, for `diagrams.method: hcm`. By default a
+            marking under full access, and a buffer under gated access.
     """
 
     access: Literal["full", "gated"] = "full"
@@ -88,6 +90,7 @@ class ManagedLane(Part):
     logit_scale: Annotated[float, BeforeValidator(number(0, 100))] = 4
     exit_from: Literal["both", "gp", "all"] = "both"
     exit_rule: Literal["exact", "published"] = "exact"
+    separation: Literal["marking", "buffer", "barrier"] | None = None
 
     def model_post_init(self, context: Any, /) -> None:
         if self.inertia == "auto" and self.lane_choice != "balancing":

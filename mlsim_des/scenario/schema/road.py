@@ -36,6 +36,8 @@ class Diagram(Part):
         wave_speed: The speed at which changes travel back through a queue.
         jam_density: The density of standing traffic. Without it the diagram is triangular.
         capacity_drop: The share by which a bottleneck's discharge falls while a queue is behind it.
+        speed_at_capacity: Curves the free-flow branch: speed falls to this as the flow grows.
+        breakpoint: The share of capacity up to which the free speed holds on such a curve.
     """
 
     capacity: Positive | None = None
@@ -43,6 +45,8 @@ class Diagram(Part):
     wave_speed: Positive | None = None
     jam_density: Positive | None = None
     capacity_drop: CapacityDrop | None = None
+    speed_at_capacity: Positive | None = None
+    breakpoint: Share | None = None
 
 
 class Diagrams(Part):
@@ -51,12 +55,22 @@ class Diagrams(Part):
     Args:
         gp: That of the general-purpose lanes.
         managed: That of the managed lanes. What it leaves out follows the GP lanes beside it.
-        ramp: That of the ramps. Only its capacity is used.
+        ramp: That of the ramps. Only its capacity is used, and by `method` its free speed.
+        method: `hcm` takes what is not given from the Highway Capacity Manual, and applies its
+            methods for merges, diverges and weaves.
+        capacity_factor: Multiplies the lanes' capacities that `method` derives.
     """
 
     gp: Loose[Diagram] = Diagram()
     managed: Loose[Diagram] = Diagram()
     ramp: Loose[Diagram] = Diagram()
+    method: Literal["hcm"] | None = None
+    capacity_factor: Annotated[float, BeforeValidator(number(0, 3, above=True))] | None = None
+
+    def model_post_init(self, context: Any, /) -> None:
+        if self.capacity_factor and not self.method:
+            problem = "this adjusts what a method derives. Add 'method: hcm', or give a capacity."
+            raise ScenarioError(problem, ("capacity_factor",))
 
 
 class Segment(Part):
@@ -77,11 +91,15 @@ class Segment(Part):
         wave_speed: Likewise.
         jam_density: Likewise.
         capacity_drop: Likewise.
+        speed_at_capacity: Likewise.
+        breakpoint: Likewise.
         managed_capacity: For its managed lanes, in place of the value in `diagrams.managed`.
         managed_free_speed: Likewise.
         managed_wave_speed: Likewise.
         managed_jam_density: Likewise.
         managed_capacity_drop: Likewise.
+        managed_speed_at_capacity: Likewise.
+        managed_breakpoint: Likewise.
         friction: In place of `managed_lane.friction`.
         initial_density: Per GP lane, at the start of the run.
         managed_initial_density: Per managed lane, at the start of the run.
@@ -91,6 +109,10 @@ class Segment(Part):
         managed_off_ramp_lanes: The lanes of each.
         name: What pages and plots call it.
         coordinates: Its course on the earth.
+        acceleration_length: Of its on-ramp, in miles or km, for `diagrams.method: hcm`.
+        deceleration_length: Of its off-ramp, likewise.
+        weave_length: Makes it a weave between its two ramps: the length open to lane changes.
+        ramp_to_ramp_share: In a weave, the share of the on-ramp's traffic that takes the off-ramp.
     """
 
     id: Name
@@ -121,6 +143,14 @@ class Segment(Part):
     managed_off_ramp_lanes: OneOrMoreLanes = 1.0
     name: Name | None = None
     coordinates: Coordinates | None = None
+    speed_at_capacity: Positive | None = None
+    breakpoint: Share | None = None
+    managed_speed_at_capacity: Positive | None = None
+    managed_breakpoint: Share | None = None
+    acceleration_length: NonNegative | None = None
+    deceleration_length: NonNegative | None = None
+    weave_length: Positive | None = None
+    ramp_to_ramp_share: Share | None = None
 
     def model_post_init(self, context: Any, /) -> None:
         for key in (*ON_RAMP_KEYS, *OFF_RAMP_KEYS):
@@ -133,6 +163,14 @@ class Segment(Part):
             if names and key.startswith("managed") and not self.managed_lanes:
                 problem = f"'{self.id}' has no managed lane. Set managed_lanes, or drop this ramp."
                 raise ScenarioError(problem, (key,))
+        if self.weave_length and not (self.on_ramp and self.off_ramp):
+            problem = (
+                f"a weave lies between two ramps. Give '{self.id}' an on_ramp and an off_ramp."
+            )
+            raise ScenarioError(problem, ("weave_length",))
+        if self.weave_length and self.weave_length > 1.01 * self.length:
+            problem = f"'{self.id}' is only {self.length:g} long. Give this in the same unit."
+            raise ScenarioError(problem, ("weave_length",))
 
 
 def ramps_of(segment: Segment, *keys: str) -> list[tuple[str, str, float]]:

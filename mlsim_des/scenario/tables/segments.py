@@ -71,7 +71,8 @@ def _amounts(columns: Columns, field: str, units: Units) -> list[float]:
         "capacity": "veh/h/lane",
         "density": f"{units.density}/lane",
         "drop": "share",
-    }.get("speed" if field.startswith("speed") else field.rpartition("_")[2], "")
+        "share": "share",
+    }.get("speed" if "speed" in field else field.rpartition("_")[2], "")
     header = columns[field]
     stated = columns.unit(header)
     # Columns without a unit, and the scenario's own keys, would be in the other system too.

@@ -111,7 +111,9 @@ class Days:
         diagrams = self.plan.diagrams.copy()
         capacity = diagrams.capacity
         capacity[self._lanes] = np.round(capacity[self._lanes] * drawn.capacity, 6)
-        if (diagrams.high_critical >= diagrams.jam_density).any():  # the checks will refuse it
+        is_refused = (diagrams.high_critical >= diagrams.jam_density).any()
+        # The checks say why it is refused, and a method derives the rest from the capacity.
+        if is_refused or (self.scenario.diagrams.method and drawn.capacity != 1):
             return run_plan(Plan(self.scenario_of(drawn)))
         demand = None
         # As events, the factors would be applied anew at every change of a demand profile.
@@ -238,6 +240,9 @@ def _with_capacity(scenario: Scenario, factor: float) -> Scenario:
     diagrams = scenario.diagrams
     gp = diagrams.gp.replace(capacity=defaults.gp_diagram(scenario).capacity)
     lanes = {"gp": _scaled(gp, factor), "managed": _scaled(diagrams.managed, factor)}
+    if diagrams.method:
+        lanes["gp"] = _scaled(diagrams.gp, factor)
+        diagrams = diagrams.replace(capacity_factor=(diagrams.capacity_factor or 1) * factor)
     changes: dict[str, Any] = {"diagrams": diagrams.replace(**lanes)}
     if scenario.corridor:
         changes["corridor"] = [_scaled(segment, factor) for segment in scenario.corridor]

@@ -9,6 +9,8 @@ from mlsim_des.engine.inspection.link_step import LinkStep, link_step
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.errors import plural
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
+from mlsim_des.model.rows import CAPACITY_LOST, FRICTION_FELT
+from mlsim_des.scenario.network.hcm_notes import sites_on
 from mlsim_des.scenario.network.timeline import ScheduledEvent
 from mlsim_des.teaching.explain.node_explanation import limit_words
 from mlsim_des.teaching.explain.offers import demand_reason, offers_capacity, supply_reason
@@ -67,7 +69,7 @@ def explain_link(
     if link in step.layout.origins and not step.run.clock.phases_done:
         blocks.append(f"Its queue is now {amount(state.vehicles)} vehicles.")
     if link in step.layout.roads:
-        blocks += [Heading("Diagram"), *_diagram(step, state, sent)]
+        blocks += [Heading("Diagram"), *_diagram(step, state, sent), *_method(step, link, sent)]
     if link in step.plan.managed:
         blocks += [Heading("Managed lane"), _access(step, link), _friction(step, link, state, sent)]
     if control := step.control_of(link):
@@ -127,6 +129,11 @@ def _diagram(step: Step, state: LinkState, sent: LinkStep) -> Iterator[Block]:
         f"{state.free_speed:.4g} {units.speed}, wave speed {state.wave_speed:.4g} {units.speed}, "
         f"jam density {state.jam_density:.0f} {units.density}."
     )
+    if state.speed_at_capacity < BELOW_ROUND_OFF * state.free_speed:
+        yield (
+            f"From {state.breakpoint:.0%} of capacity on its speed falls, to "
+            f"{state.speed_at_capacity:.1f} {units.speed} at capacity."
+        )
     speed = sent.flow_out / sent.density if sent.density > 1e-6 else state.free_speed
     yield (
         f"Its point: {sent.density:.1f} {units.density} and {amount(sent.flow_out)} veh/h, "
@@ -134,6 +141,18 @@ def _diagram(step: Step, state: LinkState, sent: LinkStep) -> Iterator[Block]:
     )
     cars = float(step.road.cars[step.layout.index[state.id]])
     yield _flag(replace(state, density=cars / state.length), sent, units.density)
+
+
+def _method(step: Step, link: int, sent: LinkStep) -> Iterator[Block]:
+    """What `diagrams.method: hcm` has made of the link, from the flows at its last turn."""
+    plan, adjustments = step.plan, step.run.state.adjustments[:, link]
+    if sent.is_capped:
+        speed = f"{sent.open_speed:.1f} {plan.units.speed}"
+        yield f"By the HCM, {listed(sites_on(plan, link, True))} holds it to {speed}."
+    if (lost := adjustments[CAPACITY_LOST]) > 0.0005:
+        yield f"By the HCM, {listed(sites_on(plan, link, False))} takes {lost:.1%} of its capacity."
+    if adjustments[FRICTION_FELT]:
+        yield "By the HCM, the dense GP lanes beside it have lowered its speed at capacity."
 
 
 def _flag(state: LinkState, sent: LinkStep, unit: str) -> str:
@@ -168,16 +187,17 @@ def _access(step: Step, link: int) -> str:
 def _friction(step: Step, link: int, state: LinkState, sent: LinkStep) -> str:
     place, unit = step.layout.links[link], step.plan.units.speed
     if not (place.friction and place.beside):
-        return "It has no friction."
+        felt = step.run.state.adjustments[FRICTION_FELT, link]
+        return "Its only friction is the HCM's." if felt else "It has no friction."
     gp_speed = link_step(step.run, step.layout.index[place.beside]).last_speed
     beside = f"{place.beside} beside it ran at {gp_speed:.1f} {unit} in the step before"
     if state.friction_speed is not None:
         return (
-            f"Friction is on: {beside}, so its free speed fell to {state.free_speed:.4g} - "
-            f"{place.friction:g} × ({state.free_speed:.4g} - {gp_speed:.1f}) = "
+            f"Friction is on: {beside}, so its free speed fell to {sent.open_speed:.4g} - "
+            f"{place.friction:g} × ({sent.open_speed:.4g} - {gp_speed:.1f}) = "
             f"{state.friction_speed:.1f} {unit}."
         )
-    if gp_speed >= BELOW_ROUND_OFF * min(sent.last_speed, state.free_speed):
+    if gp_speed >= BELOW_ROUND_OFF * min(sent.last_speed, sent.open_speed):
         return f"Friction is off: {beside}, no slower than this lane."
     if sent.density < sent.high_critical or gp_speed >= BELOW_ROUND_OFF * _free_speed(
         step, place.beside

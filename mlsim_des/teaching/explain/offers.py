@@ -3,6 +3,7 @@
 from mlsim_des.engine.inspection import link_state
 from mlsim_des.engine.inspection.link_step import link_step
 from mlsim_des.engine.inspection.whole_road import entry_queues
+from mlsim_des.scenario.network.hcm_notes import sites_on
 from mlsim_des.teaching.explain.step import VISIBLE, Step, cite
 from mlsim_des.text.words import amount, listed
 
@@ -19,7 +20,10 @@ def demand_reason(step: Step, link: int) -> str:
         return "closed: those who may are merging out"
     match sent.demand_limit:
         case "free_speed":
-            return f"{sent.density:.1f} {units.density} at {state.free_speed:.4g} {units.speed}"
+            words = f"{sent.density:.1f} {units.density} at {sent.open_speed:.4g} {units.speed}"
+            if sent.is_capped:
+                return f"{words}, the speed of {listed(sites_on(step.plan, link, True))}"
+            return words + (", on its curve" if sent.open_speed < 0.999 * state.free_speed else "")
         case "friction":
             capped = "capacity" if sent.density > sent.high_critical else "speed"
             return f"friction: its {capped} at {state.friction_speed:.1f} {units.speed}"
@@ -75,4 +79,7 @@ def _entry_queues(step: Step, link: int) -> str:
 def _capacity(step: Step, link: int) -> str:
     events = step.events_that_set(link, "diagrams")
     what = "its capacity" if step.road.capacity[link] else "closed"
-    return what + (f" ({listed(map(cite, events))})" if events else "")
+    causes = list(map(cite, events))
+    if step.road.capacity[link] < step.run.writer.diagrams.capacity[link]:
+        causes += sites_on(step.plan, link, False)
+    return what + (f" ({listed(causes)})" if causes else "")

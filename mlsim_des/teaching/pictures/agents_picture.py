@@ -243,6 +243,8 @@ def _branches(state: LinkState) -> list[tuple[Floats, Floats]]:
     if not state.capacity:
         return [(np.zeros(1), np.zeros(1))] * 2
     diagram = state.capacity, state.free_speed, state.wave_speed, state.jam_density
-    densities, flows = FundamentalDiagram(*diagram).outline()
+    densities, flows = FundamentalDiagram(
+        *diagram, 0.0, state.speed_at_capacity, state.breakpoint
+    ).outline()
     gap = int(np.isnan(flows).argmax())
     return [(densities[:gap], flows[:gap]), (densities[gap + 1 :], flows[gap + 1 :])]
