@@ -374,6 +374,8 @@ def _narrowing(event: kinds.Incident, plan: Plan) -> Iterator[str]:
 def _reshaping(event: kinds.DiagramChange, plan: Plan) -> Iterator[str]:
     if event.lanes is not None:
         yield f"has {_lanes(event.lanes, event.lane_group)}"
+    if event.capacity_factor is not None:
+        yield f"has {_more_or_less(event.capacity_factor)} capacity"
     if event.capacity is not None:
         yield f"sets the capacity to {number(event.capacity)} vehicles an hour"
     if event.free_speed is not None:
@@ -393,12 +395,9 @@ def _traffic_changes(before: Plan, after: Plan) -> Iterator[str]:
         yield "changes when or where traffic enters"
     if before.classes == after.classes and mixes[0] != mixes[1]:
         yield "changes the mix of vehicles"
-    if any(_differ(before, after, key) for key in ("exits", "trips")):
+    bound = [(plan.scenario.exits, plan.scenario.trips) for plan in (before, after)]
+    if bound[0] != bound[1]:
         yield "changes where traffic leaves"
-
-
-def _differ(before: Plan, after: Plan, key: str) -> bool:
-    return bool(getattr(before.scenario, key, None) != getattr(after.scenario, key, None))
 
 
 def _mix(plan: Plan) -> list[Any]:

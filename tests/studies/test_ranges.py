@@ -146,3 +146,24 @@ def test_progress_rises_to_one_and_too_few_trials_are_refused():
     assert shares == sorted(shares) and shares[-1] == 1
     with pytest.raises(ml.ScenarioError, match="10 or more"):
         ml.compare(neck(2), neck(3), ranges=True, trials=3)
+
+
+def test_measured_days_give_the_range_and_are_named():
+    days = {"light": {"demand": 0.9}, "heavy": {"demand": 1.2}}
+    comparison = ml.compare(neck(2, uncertainty={"days": days}), neck(4), ranges=True, trials=10)
+    row = comparison.ranges.iloc[0]
+    assert [row.low, row.high] == pytest.approx(delay(np.array([4500, 6000]), 4000), rel=0.005)
+    assert "1,500 on a day like heavy" in " ".join(comparison.verdict)
+
+
+def test_drivers_who_divert_in_a_trial_are_charged_as_in_a_comparison_of_that_day():
+    crash = [CRASH | {"duration": "30min"}]
+    live = {"response": {"live": True}, "demand": {"mainline": 5000}, "uncertainty": {}}
+    comparison = ml.compare(neck(3, **live), neck(3, events=crash, **live), ranges=True, trials=10)
+    trial = comparison.trials.iloc[0]
+    live["response"]["diversion"] = 0.1 * trial.response
+    crash = [CRASH | {"duration": f"{round(1800 * trial.duration)}s"}]
+    again = ml.compare(neck(3, **live), neck(3, events=crash, **live)).benefits.iloc[0]
+    assert again.person_hours_elsewhere > 1
+    assert trial.person_hours_saved == pytest.approx(again.person_hours_saved)
+    assert "With fixed demand it adds" in " ".join(comparison.verdict)

@@ -73,16 +73,8 @@ class Days:
             origins={name: factor(f"origin/{name}", spread) for name in self._origins if spread},
             capacity=factor("capacity", self._uncertainty.capacity),
             incidents=sorted(incidents, key=lambda incident: incident.start_seconds),
-            measured=self._measured_day(day),
+            measured=measured_day(self._uncertainty, self.seed, day),
         )
-
-    def _measured_day(self, day: int) -> str | None:
-        """They are dealt like cards, so that each comes once before any comes again."""
-        if not (names := sorted(self._uncertainty.days)):
-            return None
-        deal, place = divmod(day - 1, len(names))
-        stream = random.Random(f"{self.seed}/{deal}/measured")
-        return sorted((stream.random(), name) for name in names)[place][1]
 
     def day(self, day: int) -> Scenario:
         """The day as a scenario in which nothing is left to chance. Running it checks it."""
@@ -139,6 +131,15 @@ class Days:
         if drawn.measured is not None:
             own += events_of(self._uncertainty.days[drawn.measured], self.plan.grid)
         return [*own, *demand, *drawn.incidents]
+
+
+def measured_day(uncertainty: Uncertainty, seed: int, day: int) -> str | None:
+    """They are dealt like cards, so that each comes once before any comes again."""
+    if not (names := sorted(uncertainty.days)):
+        return None
+    deal, place = divmod(day - 1, len(names))
+    stream = random.Random(f"{seed}/{deal}/measured")
+    return sorted((stream.random(), name) for name in names)[place][1]
 
 
 def events_of(day: MeasuredDay, grid: TimeGrid) -> list[Event]:

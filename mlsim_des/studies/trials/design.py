@@ -11,15 +11,16 @@ from mlsim_des.results.benefits import incidents_in
 from mlsim_des.results.ranges import TAIL
 from mlsim_des.results.verdict import Verdict
 from mlsim_des.scenario.schema.uncertainty import Uncertainty
-from mlsim_des.studies.ensembles.days import log_normal
+from mlsim_des.studies.ensembles.days import log_normal, measured_day
 
 USUAL_UNCERTAINTY = Uncertainty(demand=0.03, capacity=0.02)
 _VALUE_OF_TIME, _RESPONSE, _DURATION = 0.2, 0.44, 0.25
 """Coefficients of variation."""
 _FRICTION = 0.06
 """The standard deviation of what is added to it."""
-_DAYS_ALONE = 6
-"""The trials in which only the day is drawn."""
+_DAYS_ALONE, _MOST_DAYS_ALONE = 6, 10
+"""The trials in which only the day is drawn: of random days, and at most of measured ones."""
+SEED = 0
 
 
 class Assumption(NamedTuple):
@@ -68,8 +69,12 @@ class Design:
                     for end in (TAIL, 1 - TAIL)
                 }
         if self.has_days:
-            days = range(1, _DAYS_ALONE + 1)
-            self.alone["the day"] = {f"on random day {day}": Trial({}, day) for day in days}
+            days = range(1, min(len(self.uncertainty.days) or _DAYS_ALONE, _MOST_DAYS_ALONE) + 1)
+            self.alone["the day"] = {self._day_words(day): Trial({}, day) for day in days}
+
+    def _day_words(self, day: int) -> str:
+        measured = measured_day(self.uncertainty, SEED, day)
+        return f"on a day like {measured}" if measured else f"on random day {day}"
 
     @property
     def tasks(self) -> dict[str, Trial]:
@@ -85,7 +90,9 @@ class Design:
             is_own = has_own and one.key in ("demand", "capacity")
             source = "the scenario's uncertainty" if is_own else "a default"
             yield f"{one.noun}, from {one.words(TAIL)} to {one.words(1 - TAIL)} ({source})"
-        if self.has_days:
+        if count := len(self.uncertainty.days):
+            yield f"the day, among the {count} that were measured"
+        elif self.has_days:
             yield "the day, as the scenario's uncertainty draws it"
 
 
@@ -101,7 +108,8 @@ def _assumptions(
     placed = [one for verdict in verdicts for one in incidents_in(verdict.own)]
     if any(np.isfinite(one.event.end_seconds) for one in placed):
         yield Assumption("duration", "the incident's duration", _DURATION)
-    if respond or any(getattr(plan.scenario.response, "live", False) for plan in plans):
+    responses = [plan.scenario.response for plan in plans]
+    if respond or any(one and one.diverts_live for one in responses):
         yield Assumption("response", "how readily travellers respond", _RESPONSE)
     yield Assumption("value_of_time", "the value of time", _VALUE_OF_TIME)
     if any(plan.managed for plan in plans):

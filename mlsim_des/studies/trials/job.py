@@ -11,6 +11,7 @@ from mlsim_des.io import times
 from mlsim_des.results.benefits import Prices
 from mlsim_des.results.period import Period
 from mlsim_des.results.results import Results, period_of
+from mlsim_des.results.same_trips import same_arrivals
 from mlsim_des.results.verdict import Verdict
 from mlsim_des.scenario.controllers import Toll, ValueOfTime
 from mlsim_des.scenario.events import Incident
@@ -22,7 +23,7 @@ from mlsim_des.scenario.schema.units import UNITS
 from mlsim_des.studies.ensembles.days import DayDraw, Days
 from mlsim_des.studies.response import equilibrium
 from mlsim_des.studies.running.job import Outcome
-from mlsim_des.studies.trials.design import USUAL_UNCERTAINTY, Trial
+from mlsim_des.studies.trials.design import SEED, USUAL_UNCERTAINTY, Trial
 
 _SMALL_CHARGE = 0.05
 
@@ -47,7 +48,7 @@ class RunTrial:
             # An alternative may have incidents of its own, but all meet the base's factors.
             own = (scenario.uncertainty or uncertainty) if scenarios[0].uncertainty else uncertainty
             own = own.replace(demand=uncertainty.demand, capacity=uncertainty.capacity)
-            days.append(Days(scenario.model_copy(update={"uncertainty": own}), seed=0))
+            days.append(Days(scenario.model_copy(update={"uncertainty": own}), SEED))
         prices = Prices([verdict.own for verdict in verdicts])
         return cls(days, prices, period, respond, list(map(_shortcut, verdicts)))
 
@@ -88,16 +89,24 @@ def _shortcut(verdict: Verdict) -> float | None:
     Where both scenarios ask for the same trips, and following them changes the stated saving by
     under a twentieth, a trial's saving is changed by that same factor.
     """
-    asked = []
-    for scenario in map(_scenario, (verdict.base, verdict.own)):
-        steering = ("demand", "exit_share", "ramp_closure", "splits")
-        events = [event for event in scenario.events if event.type in steering]
-        trips = [getattr(scenario, key, None) for key in ("demand", "exits", "trips")]
-        asked.append([*trips, events])
+    scenarios = _scenario(verdict.base), _scenario(verdict.own)
+    if verdict.responded or any(one.response and one.response.diverts_live for one in scenarios):
+        return None
+    if _destinations(scenarios[0]) != _destinations(scenarios[1]):
+        return None
+    if not same_arrivals(verdict.base.measures, verdict.own.measures):
+        return None
     saved, charge = verdict.before - verdict.after, verdict.elsewhere.person_hours
-    if verdict.responded or asked[0] != asked[1] or abs(charge) > _SMALL_CHARGE * abs(saved):
+    if abs(charge) > _SMALL_CHARGE * abs(saved):
         return None
     return saved / (saved + charge) if charge else 1.0
+
+
+def _destinations(scenario: Scenario) -> list[object]:
+    """All that says where its traffic is bound."""
+    steering = ("exit_share", "ramp_closure", "splits")
+    events = [event for event in scenario.events if event.type in steering]
+    return [scenario.exits, scenario.trips, events]
 
 
 def _varied(scenario: Scenario, values: dict[str, float]) -> Scenario:
