@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import PHONE, fits_width, open_page
+from every_output import every_output, missing
 from simulated_stations import DATES, day_run, samples, station_table
 from typer.testing import CliRunner
 
@@ -390,3 +391,9 @@ def test_the_page_shows_each_day_and_keeps_text_as_text(files, tmp_path):
         assert page.locator(".contours .plot").count() == 2 * (2 + 2 * 3)
         text = page.inner_text("body")
         assert f"{ODD}x" in text and "queues built in" in text and fits_width(page)
+
+
+def test_its_caveats_reach_every_output_of_a_scenario_that_extends_it(found, tmp_path):
+    ml.save_scenario(found.scenario, tmp_path / "model.yaml")
+    texts = every_output(tmp_path / "model.yaml", tmp_path)
+    assert found.scenario.caveats and missing(found.scenario.caveats, texts) == []
