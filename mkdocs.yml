@@ -51,6 +51,7 @@ nav:
       - guides/hcm.md
       - guides/calibration.md
       - guides/counts.md
+      - guides/trips.md
       - guides/managed-lane-calibration.md
   - Study a policy:
       - guides/decide.md
