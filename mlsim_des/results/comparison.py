@@ -312,8 +312,10 @@ class Comparison:
         for key, value in vars(Comparison).items():
             if isinstance(value, cached_property):
                 vars(other).pop(key, None)
-        for key in ("_fixed", "_responded", "results", "_periods", "_verdicts", "options"):
-            setattr(other, key, {titles[name]: one for name, one in getattr(self, key).items()})
+        other.options = self.options
+        for key, value in list(vars(other).items()):
+            if isinstance(value, Mapping):  # every one of them is by scenario
+                setattr(other, key, {titles[name]: one for name, one in value.items()})
         other._base, other._unnamed = titles[self._base], ()
         other.peak = self.peak and titled(self.peak)
         return other

@@ -156,7 +156,7 @@ def test_measured_days_give_the_range_and_are_named():
     assert "1,500 on a day like heavy" in " ".join(comparison.verdict)
 
 
-def test_drivers_who_divert_in_a_trial_are_charged_as_in_a_comparison_of_that_day():
+def test_drivers_who_divert_in_a_trial_are_charged_as_in_a_comparison_of_that_day(tmp_path):
     crash = [CRASH | {"duration": "30min"}]
     live = {"response": {"live": True}, "demand": {"mainline": 5000}, "uncertainty": {}}
     comparison = ml.compare(neck(3, **live), neck(3, events=crash, **live), ranges=True, trials=10)
@@ -166,4 +166,5 @@ def test_drivers_who_divert_in_a_trial_are_charged_as_in_a_comparison_of_that_da
     again = ml.compare(neck(3, **live), neck(3, events=crash, **live)).benefits.iloc[0]
     assert again.person_hours_elsewhere > 1
     assert trial.person_hours_saved == pytest.approx(again.person_hours_saved)
-    assert "With fixed demand it adds" in " ".join(comparison.verdict)
+    page = ml.write_report(comparison, tmp_path).read_text(encoding="utf-8")
+    assert "With fixed demand it adds" in page
