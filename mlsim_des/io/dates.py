@@ -62,8 +62,8 @@ def read_stamp(cell: str, offset: float | None = None) -> Stamp:
     if since := _SINCE_1970.fullmatch(text):
         return Stamp(date_of(int(since[1])), int(since[1]) % DAY, 0)
     if _SPREADSHEET_DAYS.fullmatch(text):
-        seconds = round((float(text.replace(",", ".")) - _DAYS_TO_1970) * DAY)
-        return Stamp(date_of(seconds), seconds % DAY, offset)
+        moment = round((float(text.replace(",", ".")) - _DAYS_TO_1970) * DAY)
+        return Stamp(date_of(moment), moment % DAY, offset)
     if compact := _COMPACT_DATE.match(text):
         gap = "t" if compact[4] else ""
         text = f"{compact[1]}-{compact[2]}-{compact[3]}{gap}{text[compact.end() :]}"

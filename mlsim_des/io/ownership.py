@@ -17,8 +17,14 @@ COPIES = "replaced"
 _LARGEST_RECORD = 10_000_000
 # By these, a folder from before there were records is known to hold output.
 _OUTPUTS = (
-    *("results.zip", "journal.jsonl", "calibration.json", "validation.json", "comparison.html"),
-    *("diagrams.png", "exits.png", "lane.png"),
+    ("summary.json", "results.zip"),
+    ("calibration.json", "scores.csv"),
+    ("validation.json", "validation.png"),
+    ("journal.jsonl", "runs.csv"),
+    ("comparison.html", "comparison.xlsx"),
+    ("diagrams.csv", "corridor_columns.csv"),
+    ("counts_fit.csv", "convergence.csv"),
+    ("predictions.csv", "lane.png"),
 )
 
 
@@ -87,7 +93,8 @@ def files_but_output(folder: Path) -> Iterator[Path]:
 
 def _walk(folder: Path, written: set[Path], top: bool = False) -> Iterator[Path]:
     record = Record(folder)
-    if not (top or record.files) and any((folder / name).is_file() for name in _OUTPUTS):
+    is_old_output = any(all((folder / name).is_file() for name in pair) for pair in _OUTPUTS)
+    if is_old_output and not (top or record.files):
         return
     written = written | {folder / name for name in record.files}
     for path in sorted(folder.iterdir()):

@@ -204,7 +204,13 @@ def test_a_row_of_totals_is_not_one_more_lane(name):
 
 
 def test_a_lane_called_hov_is_a_station_of_its_own():
-    data = read(by_lane(plain(), plain().assign(lane="HOV", flow=500)))
+    table = by_lane(plain(), plain().assign(lane="HOV", flow=500))
+    listed = pd.DataFrame({"id": ["a", "b"], "type": "ML", "lanes": 3, "postmile": [1, 2]})
+    assert [(one.lanes, one.postmile) for one in read(table, listed).stations][:2] == [
+        (3, 1),
+        (1, 1),
+    ]
+    data = read(table)
     assert [(one.kind, one.lanes) for one in data.stations][1:3] == [("gp", 3), ("managed", 1)]
     assert data.flow[:, 0, 0].tolist() == [2400, 2760, 500, 500]
 

@@ -189,6 +189,13 @@ def test_a_folder_without_a_sound_record_is_written_again_and_copies_are_kept(re
     assert set(contents("out/replaced-1").values()) == {b"edited", b"old"}
 
 
+def test_output_of_release_0_2_is_not_data_either():
+    for name in ("old/calibration.json", "old/scores.csv", "may/calibration.json", "may/1.csv"):
+        Path("data", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("data", name).touch()
+    assert detector_files("data") == [Path("data/may/1.csv")]
+
+
 def test_an_outdated_file_goes_but_an_edit_to_it_is_kept():
     write(best_yaml="ours", runs_csv="1")
     write(outdated=["best.yaml"], runs_csv="2")

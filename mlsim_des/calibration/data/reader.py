@@ -209,6 +209,13 @@ def _join_stations(
     for (name, kind), fields in facts.items():
         row = listed.get((name, kind), listed.get((name, ""), {}))
         is_its_own = (name, kind) in listed or len(in_files[name] - {""}) <= 1
+        if not is_its_own and kind != "gp":  # a managed lane stands where its mainline does
+            row = row or listed.get((name, "gp"), {})
+            row = {
+                key: value
+                for key, value in row.items()
+                if key != "lanes" or not fields.get("lanes_seen", 0) > 0
+            }
         fields = (fields | row if is_its_own else row | fields) | {"id": fields["id"]}
         kind = kind or ("other" if typed_ramps else "gp")
         stations.append(_station(fields | {"kind": kind, "number": len(stations)}))
