@@ -82,6 +82,7 @@ nav:
       - glossary.md
   - Background:
       - model.md
+      - engine.md
       - validation.md
       - performance.md
       - upgrading.md

@@ -1,6 +1,6 @@
-"""Both engines' speed, beside that of an earlier checkout and of a peer, all in one run.
+"""Both engines' speed, beside that of two peers and of any earlier checkout, all in one run.
 
-    python benchmarks/speed.py CORRIDOR_FOLDER EARLIER_CHECKOUT [--only PART ...] [--rounds 10]
+    python benchmarks/speed.py CORRIDOR_FOLDER [EARLIER_CHECKOUT] [--only PART ...] [--rounds 10]
 
 Each checkout runs in a process of its own, and they take turns. Times are CPU times. The
 agents' runs are long, so they are timed in parts, and each part's best time counts.
@@ -11,21 +11,21 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import process_time
 
-from peer import lane_drop_world
+from peer import unsim_run, uxsim_run
 from roads import gated_and_tolled, lane_drop
-from timing import best_times
+from timing import Job, best_times
 
 import mlsim_des as ml
 
 HERE = Path(__file__).resolve().parent
-PARTS = ("compiled", "agents", "first-run", "scaling")
+PARTS = ("compiled", "agents", "peers", "first-run", "scaling")
 Timer = Callable[[str, str], list[float]]
 """The seconds that an engine takes for each part of a road's run."""
 STOPS = 20
@@ -87,18 +87,27 @@ def least(rounds: int, *jobs: Callable[[], list[float]]) -> list[float]:
     return [sum(map(min, zip(*job, strict=True))) for job in zip(*times[1:], strict=True)]
 
 
-def against_earlier(now: Timer, earlier: Timer, engine: str, road: str, rounds: int) -> None:
-    new, old = least(rounds, lambda: now(engine, road), lambda: earlier(engine, road))
-    print(f"{engine}, {road}: {new * 1e3:.1f} ms against {old * 1e3:.1f}, x {old / new:.2f}")
+def report(what: str, seconds: list[float]) -> None:
+    """Today's time, and then that of any earlier checkout."""
+    now, *earlier = seconds
+    ratios = "".join(f" against {old * 1e3:,.1f}: {now / old:.2f} times as long" for old in earlier)
+    print(f"{what}: {now * 1e3:,.1f} ms{ratios}")
 
 
-def against_peer(now: Timer, rounds: int) -> None:
-    def peer() -> list[float]:
-        return [best_times({"peer": lambda: lane_drop_world().exec_simulation}, 1)["peer"]]
+def against_peers(now: Timer, rounds: int) -> None:
+    fluid = unsim_run()
+    own_hours = ml.Simulation(lane_drop(), "compiled").run().measures("vehicle_hours")
+    print(f"lane-drop, vehicle-hours: {own_hours['vehicle_hours']:,.0f}; UNsim {fluid():,.0f}")
 
-    # The peer's run is long, so ours gets some turns to find its data in the cache again.
-    new, other = least(rounds, lambda: min(now("compiled", "lane-drop") for _ in range(3)), peer)
-    print(f"lane-drop: {new * 1e3:.1f} ms against UXsim's {other * 1e3:.0f}, x {other / new:.1f}")
+    def ours() -> list[float]:  # a peer's run is long, so ours has turns to refill the cache
+        return min(now("compiled", "lane-drop") for _ in range(3))
+
+    def peer(job: Job) -> Callable[[], list[float]]:
+        return lambda: [best_times({"peer": job}, 1)["peer"]]
+
+    own, *peers = least(rounds, ours, peer(lambda: fluid), peer(uxsim_run))
+    for name, seconds in zip(("UNsim", "UXsim"), peers, strict=True):
+        print(f"lane-drop: {own * 1e3:.1f} ms; {name} {seconds * 1e3:.1f}, x {seconds / own:.1f}")
 
 
 def first_run(root: Path, folder: Path) -> list[float]:
@@ -126,28 +135,29 @@ def scaling(now: Timer, engine: str, rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds a scenario.yaml with a managed lane")
-    parser.add_argument("earlier", type=Path, help="the checkout to compare with")
+    parser.add_argument("earlier", type=Path, nargs="?", help="a checkout to compare with")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--rounds", type=int, default=10)
     given = parser.parse_args()
-    if not (given.earlier / "mlsim_des").is_dir():
+    if given.earlier and not (given.earlier / "mlsim_des").is_dir():
         parser.error(f"{given.earlier} holds no mlsim_des folder")
-    few = max(1, given.rounds // 2)
-    with checkout(HERE.parent, given.folder) as now, checkout(given.earlier, given.folder) as old:
-        if "compiled" in given.only:
-            for road in ("corridor", "gated", "lane-drop"):
-                against_earlier(now, old, "compiled", road, given.rounds)
-            against_peer(now, given.rounds)
-        if "agents" in given.only:
-            for road in ("lane-drop", "hour"):
-                against_earlier(now, old, "agents", road, few)
+    roots, few = [HERE.parent, *filter(None, [given.earlier])], max(1, given.rounds // 2)
+    runs = [("compiled", road, given.rounds) for road in ("corridor", "gated", "lane-drop")]
+    runs += [("agents", road, few) for road in ("lane-drop", "hour")]
+    with ExitStack() as stack:
+        timers = [stack.enter_context(checkout(root, given.folder)) for root in roots]
+        for engine, road, rounds in runs:
+            if engine in given.only:
+                jobs = (partial(timer, engine, road) for timer in timers)
+                report(f"{engine}, {road}", least(rounds, *jobs))
+        if "peers" in given.only:
+            against_peers(timers[0], given.rounds)
         if "scaling" in given.only:
-            scaling(now, "compiled", given.rounds)
-            scaling(now, "agents", 2)
+            scaling(timers[0], "compiled", given.rounds)
+            scaling(timers[0], "agents", 2)
     if "first-run" in given.only:
-        jobs = (partial(first_run, root, given.folder) for root in (HERE.parent, given.earlier))
-        new, earlier = least(min(few, 3), *jobs)
-        print(f"first run: {new:.1f} s against {earlier:.1f}, {new / earlier:.2f} of the time")
+        jobs = (partial(first_run, root, given.folder) for root in roots)
+        report("first run", least(min(few, 3), *jobs))
 
 
 if __name__ == "__main__":

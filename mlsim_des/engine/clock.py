@@ -15,7 +15,7 @@ PHASES = ("events", "demand", "flow", "update")
 
 # SimPy takes the events of one tick by priority. A user's own processes come at its usual 1, so
 # they see the state between two steps, and what they schedule for now still acts in this step.
-PAUSE, EVENTS, CONTROLLERS, STEP = 0, 2, 3, 4
+PAUSE, EVENTS, CONTROLLERS, DRIVERS, STEP = 0, 2, 3, 4, 5
 
 
 class Moment(simpy.Timeout):

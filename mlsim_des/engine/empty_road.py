@@ -20,6 +20,7 @@ from mlsim_des.model.records import (
     Records,
     Rules,
 )
+from mlsim_des.scenario.controllers import Toll
 from mlsim_des.scenario.network.plan import Plan
 
 
@@ -62,6 +63,8 @@ def empty_road(plan: Plan) -> State:
         restrictions=np.zeros((count, outputs, outputs, 2)),
         access=np.full((count, classes), records.FREE, np.uint8),
         toll_terms=np.zeros((count, rows.TOLL_ROWS, classes)),
+        sales=records.Sale.zeros(len(nodes), classes),
+        outlooks=records.Outlook.zeros(len(outlets)),
         movements=records.Movement.zeros(movements),
         stock_splits=np.zeros((rows.SPLIT_ROWS, stocks)),
         turns=records.Turn.zeros(movements),
@@ -83,10 +86,12 @@ def empty_road(plan: Plan) -> State:
         meter_rates=np.full(count, records.UNLIMITED),
         bypass=np.zeros((count, classes), bool),
         controlled_by=np.zeros(count),
-        takings=np.zeros((max(1, len(plan.controllers)), 2)),
+        takings=np.zeros((max(1, len(plan.controllers)), 2, classes)),
+        shown_prices=np.zeros((count, len(plan.controllers))),
     )
     state.links[rows.LENGTH] = plan.lengths
-    state.toll_terms[:, rows.EXIT_BIAS] = 1
+    state.toll_terms[:, [rows.EXIT_BIAS, rows.STAYING]] = 1
+    state.outlooks["link"] = outlets["link"]
     return state
 
 
@@ -103,8 +108,9 @@ def _rules(plan: Plan) -> Records[Rules]:
         [*layout.main_ends.values(), layout.sinks[0]][0],
     )
     rules["gated"] = lane.access == "gated"
-    has_toll = any(spec.takes_payment for spec in plan.scenario.controllers)
-    rules["reads_speeds"] = has_toll or lane.lane_choice == "logit"
+    tolls = [spec for spec in plan.scenario.controllers if isinstance(spec, Toll)]
+    rules["charges_riders"] = any(toll.charge != "entry" for toll in tolls)
+    rules["reads_speeds"] = bool(tolls) or lane.lane_choice == "logit"
     return rules
 
 
@@ -202,6 +208,9 @@ def _nodes(plan: Plan) -> Records[Node]:
     kinds = [layout.kinds(outputs) for outputs in layout.outputs]
     for name, kind in (("lane", records.MANAGED), ("gp", records.GP)):
         nodes[name] = [outputs.index(kind) if kind in outputs else -1 for outputs in kinds]
+    groups = {records.GP, records.MANAGED}
+    nodes["has_both_groups"] = [groups <= set(layout.kinds(inputs)) for inputs in layout.inputs]
+    nodes["converts_lane"] = [layout.converts_lane(n) for n in range(len(nodes))]
     nodes["starts_section"][list(plan.destinations.gates)] = True
     nodes["has_entry"][[layout.node_after[link] for link in layout.entries]] = True
     return nodes
@@ -231,7 +240,10 @@ def _ports(plan: Plan, connections: Records[Connection]) -> tuple[Records[Inlet]
     own, home = [], []
     for link in inputs:
         onward, lane = layout.outputs[layout.node_after[link]], layout.own_lane(link)
-        own.append(-1 if lane is None else onward.index(lane))
+        is_road = lane is not None and layout.links[lane].kind <= records.MANAGED
+        connections["onward"][link] = lane if is_road else records.LAST
+        feeds_both = layout.converts_lane(layout.node_after[link])
+        own.append(-1 if lane is None or feeds_both else onward.index(lane))
         home.append(onward.index(layout.home_lane(link) if lane is None else lane))
     inlets["own"], inlets["home"] = own, home
     connections["inlet"][inputs] = np.arange(len(inputs))

@@ -18,6 +18,7 @@ from mlsim_des.engine.compiled import CompiledEngine
 from mlsim_des.engine.controllers import declared_controllers
 from mlsim_des.engine.controllers.base import Memory
 from mlsim_des.engine.diversion import Diversion
+from mlsim_des.engine.drivers import Drivers
 from mlsim_des.engine.empty_road import empty_road
 from mlsim_des.engine.kernels.between_steps import record_interval
 from mlsim_des.engine.scheduler import Scheduler
@@ -116,7 +117,9 @@ class Run:
         self.engine: AgentsEngine | CompiledEngine = CompiledEngine(clock, self.writer)
         if engine == "agents":
             self.engine = AgentsEngine(clock, self.writer, own, self.taps)
-        self.controllers = declared_controllers(self.writer, start.memories)
+        self.drivers = Drivers(clock, self.writer)
+        self.scheduler.on_road_change.append(self.drivers.follow_change)
+        self.controllers = declared_controllers(self.writer, self.drivers, start.memories)
         for controller in self.controllers:
             clock.start(controller.run(clock, self.recording.controls))
             self.scheduler.on_orders.append(controller.follow_orders)

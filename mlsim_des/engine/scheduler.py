@@ -18,6 +18,8 @@ class Scheduler:
         self.events: dict[int, ScheduledEvent] = {}
         self.on_orders: list[Callable[[int], None]] = []
         """Called at a tick at which a price or a rate may have been set, or lifted."""
+        self.on_road_change: list[Callable[[int], None]] = []
+        """Called at a tick at which the diagrams or the gates have been rewritten."""
         for placed in events:
             self.put(placed.id, placed)
         clock.start(self._follow_profiles())
@@ -62,4 +64,6 @@ class Scheduler:
             active = active_at(tick, self.events.values())
             self._writer.apply(Conditions(self._plan, tick, active), aspects)
             for notify in self.on_orders if "controls" in aspects else ():
+                notify(tick)
+            for notify in self.on_road_change if aspects & {"diagrams", "gates"} else ():
                 notify(tick)

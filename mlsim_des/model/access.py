@@ -23,6 +23,7 @@ from mlsim_des.model.records import (
     LOGIT,
     MANAGED,
     NEXT_EXIT,
+    NO_PAYERS,
     NO_RAMP,
     OFF_RAMP,
     ON_RAMP,
@@ -98,7 +99,9 @@ def write_movements(road: Road, inlet: Inlet, i: int) -> None:
         )
         node.tolled |= tolled
         inertia = road.classes[rows.INERTIA, c]
-        if inlet.is_entry | (node.has_entry & (inertia == AUTO_INERTIA)):
+        # Whoever comes to the start of a lane may be in it already.
+        is_in_place = inlet.is_entry | (node.converts_lane & (connection.kind <= MANAGED))
+        if is_in_place | ((node.has_entry | node.converts_lane) & (inertia == AUTO_INERTIA)):
             inertia = 0.0
         # Joining from a ramp is one chance to choose, like a gate.
         if (rules.lane_choice != LOGIT) & (inertia != AUTO_INERTIA) & (connection.kind <= MANAGED):
@@ -112,7 +115,7 @@ def write_movements(road: Road, inlet: Inlet, i: int) -> None:
             move.target = road.places[onto.first_place + after * rules.classes + c]
             move.to_plain = after == _plain_label(onto.kind, rules)
             move.change = _lane_change(connection.kind, onto.kind)
-            move.vehicle_class, move.tolled = c, tolled
+            move.vehicle_class, move.payers = c, c if tolled else NO_PAYERS
             move.per_car, move.inertia = 1 / road.classes[rows.PCE, c], inertia
             if (
                 (move.start > 0)

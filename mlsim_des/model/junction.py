@@ -5,7 +5,17 @@ from mlsim_des.model.compiling import kernel, outer_kernel
 from mlsim_des.model.lane_choice.equalize import choosers, leaving
 from mlsim_des.model.node_model import PASSED, WANTED
 from mlsim_des.model.records import CRUMB, Choice, Floats, Movement, Node, Outlet, Pair, Records
-from mlsim_des.model.road import Junction
+from mlsim_des.model.road import Junction, Road
+
+
+@kernel
+def junction_of(road: Road, node: Node) -> Junction:
+    """Reads which inputs, outputs and movements are a node's."""
+    return Junction(
+        road.inlets[node.first_inlet : node.end_inlet],
+        road.outlets[node.first_outlet : node.end_outlet],
+        road.movements[node.first_movement : node.end_movement],
+    )
 
 
 @kernel

@@ -119,7 +119,7 @@ def list_turns(
         if move.change:
             forced = forced_changes[node.end_forced]
             forced.ratio, forced.per_car, forced.source = move.start, move.per_car, move.source
-            forced.node, forced.change, forced.tolled = node.number, move.change, move.tolled
+            forced.node, forced.change, forced.payers = node.number, move.change, move.payers
             node.end_forced += 1
 
 
@@ -134,7 +134,11 @@ def _continues(turn: Turn, move: Movement) -> bool:
 
 @outer_kernel
 def list_choices(
-    node: Node, movements: Records[Movement], pair: Pair, choices: Records[Choice]
+    node: Node,
+    movements: Records[Movement],
+    outlets: Records[Outlet],
+    pair: Pair,
+    choices: Records[Choice],
 ) -> None:
     """Reads an OPEN_PAIR node's movements; writes its pair, and its choices by where they start."""
     pair.node, pair.one, pair.other, pair.end = node.number, LAST, 0, pair.first
@@ -143,6 +147,12 @@ def list_choices(
         move = movements[index]
         if move.open_share > 0:
             pair.one, pair.other = min(pair.one, move.link), max(pair.other, move.link)
+    pair.gp_outlet = pair.lane_outlet = LAST
+    if node.gp >= 0 and node.lane >= 0:
+        gp, lane = node.first_outlet + node.gp, node.first_outlet + node.lane
+        links = outlets[gp].link, outlets[lane].link
+        if min(links[0], links[1]) == pair.one and max(links[0], links[1]) == pair.other:
+            pair.gp_outlet, pair.lane_outlet = gp, lane
     for side in range(2):
         pair.middle = pair.end
         for index in range(first, node.end_movement):
@@ -153,7 +163,7 @@ def list_choices(
             choice = choices[pair.end]
             choice.free, choice.inertia, choice.per_car = move.free, move.inertia, move.per_car
             choice.source, choice.target, choice.movement = move.source, move.target, index - first
-            choice.change, choice.tolled = move.change, move.tolled
+            choice.change, choice.payers = move.change, move.payers
             for sibling in range(move.first, move.end):
                 away = movements[first + sibling]
                 if (away.open_share > 0) & (away.output != move.output):

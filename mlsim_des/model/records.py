@@ -72,6 +72,10 @@ LAST = 2**31 - 1
 
 KEEPS_LANE, JOINS_MANAGED, LEAVES_MANAGED = range(3)
 
+ON_ENTRY, BY_ZONE, BY_DISTANCE = range(3)
+NO_PAYERS = -1
+"""In place of the class of some traffic, where that class would pay nothing to join the lane."""
+
 
 Kind = TypeVar("Kind", bound="Record", covariant=True)
 
@@ -114,6 +118,9 @@ class Record:
     def __getitem__(self, field: str) -> Any:
         """Outside a kernel, a field is read by its name."""
 
+    def __setitem__(self, field: str, value: Any) -> None:
+        """And it is written so."""
+
 
 class Connection(Record):
     """How a link is connected."""
@@ -125,6 +132,7 @@ class Connection(Record):
     beside: Index  # the link of the other lane group that it runs beside, or itself
     node: Index  # at its downstream end
     node_before: Index
+    onward: Index  # the road link that continues its lane, or LAST
     feeder: Index  # if that node is PARALLEL, the link that feeds it, or else LAST
     inlet: Index
     exits_here: Index  # off-ramps at its end
@@ -203,6 +211,8 @@ class Node(Record):
     gp: Port
     tolled: bool
     has_entry: bool
+    has_both_groups: bool  # among its inputs
+    converts_lane: bool  # a GP lane becomes the managed lane here
     rationed: bool  # when it was last worked in detail, an output was short of supply
     joins: bool  # traffic may cross into the managed lane, and out of it
     leaves: bool
@@ -216,11 +226,34 @@ class Crossing(Record):
     left: float
     payers: float
     revenue: float
-    price: float
-    credited_payers: float  # the parts of those two that a controller has been credited with
-    credited_revenue: float
     reach: float  # the road for which its lane choice stands, in CHOICE_MILES
     toll: Index  # the controller that the takings go to
+    starts_zone: bool  # all who ride in are that controller's payers, and not only those who join
+
+
+class Sale(Record):
+    """What one class pays at one node, and what it has paid since its toll was last credited."""
+
+    entry_price: float  # for a vehicle that joins the lane
+    ride_price: float  # for one that is in it already
+    payers: float
+    revenue: float
+
+
+class Outlook(Record):
+    """What drivers expect of an output, up to their next chance to change. Times are in steps."""
+
+    time: float  # without queues
+    flow: float  # at which that holds
+    slope: float  # what each further car a step adds to it
+    wait: float  # in the queues that there are
+    discharge: float  # the load at which that neither grows nor shrinks
+    wait_per_car: float  # what each further car a step soon adds to it
+    reluctance: float  # the saving that it takes to move one car a step
+    moved_in: float  # the cars that this outlook moved into the lane in the last step
+    link: Index
+    last: Index  # the last link before that chance
+    is_known: bool
 
 
 class Inlet(Record):
@@ -279,7 +312,7 @@ class ForcedChange(Record):
     source: Index
     node: Index
     change: Code
-    tolled: bool
+    payers: Port  # its class, or NO_PAYERS
 
 
 class Pair(Record):
@@ -293,6 +326,8 @@ class Pair(Record):
     middle: Index
     end: Index
     node: Index
+    gp_outlet: Index  # if they are a node's GP and managed outputs, their outlets, or else LAST
+    lane_outlet: Index
 
 
 class Choice(Record):
@@ -308,7 +343,7 @@ class Choice(Record):
     away: Index
     change: Code
     away_change: Code
-    tolled: bool
+    payers: Port
 
 
 class Movement(Record):
@@ -327,7 +362,7 @@ class Movement(Record):
     home: Code
     vehicle_class: Code
     change: Code
-    tolled: bool
+    payers: Port  # its class, or NO_PAYERS
     cars: float  # at a node worked in detail: what is bound this way, and in the end what flows
     wanted: float  # its cars before the node model, if the node was rationed
     open_share: float  # `free` if no toll holds anyone back
@@ -357,16 +392,43 @@ class TollCell(Record):
     saved: float  # hours against the GP lanes, on this link
     wait_saved: float  # at an entry before it
     saved_to_end: float  # those two, and all that the rest of its stretch saves
-    bonus: float  # the hours that the lane is worth here, beyond any saving
-    paid: float
+    paid: float  # the share who have paid, of those who leave the lane at its end
+    newcomers: float  # the share of its payers that has just joined the lane
     lanes: float
+    length: float
+    pace: float  # steps for a mile or km
+    flow: float  # these two are per lane
+    density: float
     link: Index
+    behind: Index  # the tolled link before it, or LAST
     node: Index  # at its upstream end
     entry: Index  # the inlet of an entry there, or LAST
+    toll: Index  # the controller that prices it, or LAST
     has_direct_ramp: bool
     is_closed: bool
-    ends_segment: bool
+    starts_zone: bool
     ends_stretch: bool
+
+
+class Offer(Record):
+    """What a toll asks now."""
+
+    price: float
+    willing: float  # the highest share that would pay it, at any of its ways in
+    charge: Code
+    is_on: bool
+    is_new: bool  # it was not selling at its last turn
+    is_guarded: bool  # no one new may buy, and those who have paid ride on
+
+
+class Buyer(Record):
+    """How one class meets one toll."""
+
+    price_factor: float
+    median: float  # of its value of time
+    spread: float
+    bonus: float  # the hours that a mile or km of the lane is worth, beyond any saving
+    pays: bool
 
 
 class Rules(Record):
@@ -386,6 +448,8 @@ class Rules(Record):
     has_curves: bool  # traffic may slow before it queues
     has_speeders: bool  # traffic may be faster than the speed against which delay is measured
     reads_speeds: bool  # a toll or the logit model does
+    looks_ahead: bool  # some node has an outlook
+    charges_riders: bool  # a toll charges by zone or by distance
     has_tolled: bool  # some class has to pay somewhere, now
     has_stuck: bool  # some stock may not leave
     tolls_fix_ratios: bool  # a fixed split ratio depends on who is willing to pay

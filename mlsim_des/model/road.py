@@ -27,10 +27,12 @@ from mlsim_des.model.records import (
     Node,
     NodeSpan,
     Outlet,
+    Outlook,
     Pair,
     Records,
     Route,
     Rules,
+    Sale,
     Turn,
 )
 
@@ -89,6 +91,10 @@ class OfNodes:
     """By link and class: BANNED, FREE or TOLLED."""
     toll_terms: Floats
     """By link, quantity and class."""
+    sales: Records[Sale]
+    """By node and class."""
+    outlooks: Records[Outlook]
+    """By outlet."""
 
     # Their split ratios. The movements hold them all, and the next five repeat them for speed.
     movements: Records[Movement]
@@ -134,7 +140,9 @@ class OfEvents:
     controlled_by: Floats
     """By link: the controller that last acted on it, counted from 1."""
     takings: Floats
-    """Payers and revenue by controller, over this reporting interval."""
+    """By controller, payers and then revenue, and class: sums over this reporting interval."""
+    shown_prices: Floats
+    """By link and controller: the mean price that the link's payers saw as they entered."""
 
 
 @dataclass

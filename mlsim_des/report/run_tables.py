@@ -137,4 +137,17 @@ def controller_tables(summary: dict[str, Any]) -> list[Table]:
         ]
         headings = [kind.replace("_", " ").capitalize(), *(columns[key][0] for key in keys)]
         tables += [Table(headings, rows, cards=True)] if rows else []
-    return tables
+    return tables + _takings_by_class(summary)
+
+
+def _takings_by_class(summary: dict[str, Any]) -> list[Table]:
+    """If any toll has several paying classes."""
+    tolls = {name: one.get("classes", {}) for name, one in summary["controllers"].items()}
+    rows = [
+        [name, paying, number(paid["payers"]), number(paid["revenue"], 2)]
+        for name, classes in tolls.items()
+        for paying, paid in classes.items()
+    ]
+    if all(len(classes) < 2 for classes in tolls.values()):
+        return []
+    return [Table(["Toll", "Class", "Payers", "Revenue"], rows, text_columns=2)]

@@ -22,6 +22,7 @@ from mlsim_des.io.text import AnyPath, check_is_file
 from mlsim_des.model.records import Floats
 from mlsim_des.results import format_one
 from mlsim_des.results.recording import ControlRow, Recording
+from mlsim_des.scenario.controllers import paying_classes
 from mlsim_des.scenario.network.checks import as_stored
 from mlsim_des.scenario.network.defaults import with_defaults
 from mlsim_des.scenario.network.plan import Plan
@@ -33,7 +34,7 @@ from mlsim_des.scenario.schema.fields import dump_typed
 from mlsim_des.scenario.tables.inline import has_tables
 
 _HEADER, _CONTROLS = "header.json", "controls.jsonl"
-FORMAT = 2
+FORMAT = 3
 _RELEASE = f"mlsim-des {__version__}"
 _LONGEST_LINE = 10_000
 _ROUND_OFF = 1e-6
@@ -112,6 +113,17 @@ def _check_replaceable(path: Path) -> None:
         )
 
 
+def payer_shares(plan: Plan, recording: Recording) -> Floats:
+    """By controller and class. Takings had no class before format 3, so they go by lane use."""
+    shares = np.zeros((len(plan.controllers), len(plan.classes)))
+    for row, spec in enumerate(plan.controllers.values()):
+        if spec.takes_payment:
+            use = recording.entered[:, spec.links(plan)].sum(axis=(0, 1)) + _ROUND_OFF
+            shares[row] = use * paying_classes(plan, spec)
+            shares[row] /= shares[row].sum()
+    return shares
+
+
 def whole_number(value: object, what: str, most: int) -> int:
     if type(value) is not int or not 0 <= value <= most:
         raise DamageError(f"{what} is {brief(value)}, and not from 0 to {most}")
@@ -130,7 +142,11 @@ class Archive:
     @property
     def is_old(self) -> bool:
         """Whether it is of format 1, which lacks some arrays."""
-        return bool(self.header["format"] == 1)
+        return self.format == 1
+
+    @property
+    def format(self) -> int:
+        return int(self.header["format"])
 
     def _open(self, name: str) -> IO[bytes]:
         # Only these two methods unpack no more than is asked for.
@@ -193,11 +209,13 @@ class Archive:
     def read_recording(self, plan: Plan, recording: Recording, *without: str) -> None:
         """Fill a recording of the right shape, but for the arrays named."""
         without += format_one.LATER_ARRAYS if self.is_old else ()
-        self.read_into(
-            {name: array for name, array in recording.arrays().items() if name not in without}
-        )
+        arrays = {name: array for name, array in recording.arrays().items() if name not in without}
+        totals = np.zeros(recording.takings.shape[:-1])
+        self.read_into(arrays | ({"takings": totals} if self.format == 2 else {}))
         if self.is_old:
-            format_one.complete(plan, recording)
+            format_one.complete(plan, recording, totals)
+        if self.format < 3:
+            recording.takings[:] = totals[..., None] * payer_shares(plan, recording)[:, None]
 
     def has(self, name: str) -> bool:
         return f"{name}.f8" in self._file.namelist()

@@ -51,7 +51,7 @@ def has_made_up_traffic(scenario: Description) -> bool:
 def has_default_toll(scenario: Description) -> bool:
     """Whether some toll's drivers are willing to pay just what the defaults say."""
     tolls = (spec for spec in scenario.controllers if isinstance(spec, Toll))
-    return any(toll.value_of_time == ValueOfTime() for toll in tolls)
+    return any(ValueOfTime() in toll.values_of_time for toll in tolls)
 
 
 def caveats_of_all(scenarios: Mapping[str, Description]) -> list[str]:

@@ -10,6 +10,7 @@ from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.period import Period
 from mlsim_des.results.recording import ControlRow
+from mlsim_des.scenario.controllers import paying_classes
 from mlsim_des.scenario.schema.controller_base import ControllerSpec
 
 
@@ -25,6 +26,8 @@ class ControllerLog:
     """Of each turn, and then of the run's end."""
     takings: Floats
     """Payers and revenue, by interval."""
+    class_takings: Floats
+    """By interval; then payers and revenue; then class."""
 
     @property
     def settings(self) -> Floats:
@@ -54,7 +57,8 @@ def controller_logs(measures: Measures) -> dict[str, ControllerLog]:
             next((link for link in spec.links(plan) if link in plan.layout.origins), None),
             turns[name],
             np.array([*(turn["tick"] for turn in turns[name]), recording.steps], float),
-            recording.takings[:, row].T,
+            recording.takings[:, row].sum(axis=2).T,
+            recording.takings[:, row],
         )
         for row, (name, spec) in enumerate(plan.controllers.items())
     }
@@ -87,8 +91,17 @@ def _totals(period: Period, log: ControllerLog) -> dict[str, Any]:
     totals[f"highest_{key}"] = max(settings.tolist(), default=None)
     if log.spec.takes_payment:
         totals["payers"], totals["revenue"] = period.sum(log.takings.T).tolist()
+        totals["classes"] = _class_totals(period, log)
     if log.ramp is not None:
         totals |= {"ramp": period.plan.layout.links[log.ramp].id, **period.entry_queue(log.ramp)}
     for flag in (reading.key for reading in log.spec.readings if reading.quantity == "flag"):
         totals[f"{flag}_hours"] = float(counted[log.flagged(flag)].sum())
     return totals
+
+
+def _class_totals(period: Period, log: ControllerLog) -> dict[str, dict[str, float]]:
+    """Payers and revenue, for each class that may pay."""
+    plan = period.plan
+    payers, revenue = (period.sum(log.class_takings[:, k]).tolist() for k in range(2))
+    paying = np.flatnonzero(paying_classes(plan, log.spec))
+    return {plan.classes[c]: {"payers": payers[c], "revenue": revenue[c]} for c in paying}

@@ -27,12 +27,12 @@ def keep_event_times(header: dict[str, Any]) -> None:
                 event["until"] = times.format_clock(until)
 
 
-def complete(plan: Plan, recording: Recording) -> None:
-    """Work out the arrays that it lacks from those that it has."""
+def complete(plan: Plan, recording: Recording, takings: Floats) -> None:
+    """Work out the arrays that it lacks from those that it has. `takings` is for all classes."""
     layout = plan.layout
     recording.lost[:] = time_lost(plan, recording.held.sum(axis=2), recording.left.sum(axis=2))
     for row in range(len(plan.controllers)):
-        recording.takings[:, row] = recording.crossings[:, 2:, toll_nodes(plan, row)].sum(axis=2)
+        takings[:, row] = recording.crossings[:, 2:, toll_nodes(plan, row)].sum(axis=2)
     for place, entry in enumerate(layout.entries):
         lane = layout.output_of_kind(layout.node_after[entry], MANAGED)
         joined = np.minimum(recording.entered[:, lane], recording.left[:, entry])

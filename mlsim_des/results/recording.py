@@ -24,7 +24,7 @@ class Recording:
     lost: Floats
     """By interval and link: vehicle-steps of delay, as the sum of each step's."""
     takings: Floats
-    """By interval and controller; then payers and revenue."""
+    """By interval and controller; then payers and revenue; then class."""
     entry_lane: Floats
     """By interval and `Layout.entries`; then, of the managed lane's own queue there, the vehicles
     waiting at the interval's end and those that left it. The rest of the origin's are the GP's."""
@@ -81,7 +81,7 @@ def empty_recording(plan: Plan, initial: Floats) -> Recording:
         stored=np.zeros((rows, links)),
         crossings=np.zeros((rows, 4, len(plan.layout.nodes))),
         lost=np.zeros((rows, links)),
-        takings=np.zeros((rows, len(plan.controllers), 2)),
+        takings=np.zeros((rows, len(plan.controllers), 2, classes)),
         entry_lane=np.zeros((rows, len(plan.layout.entries), 2)),
         trips=np.zeros((rows, len(plan.layout.origins), sinks, classes)),
         due=np.zeros((rows, sinks, classes)),

@@ -1,13 +1,12 @@
 """Tolls and ramp meters: their keys, places and outputs. `engine/controllers` has their rules."""
 
 from collections.abc import Iterator, Mapping
-from numbers import Real
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from mlsim_des.errors import ScenarioError
-from mlsim_des.model.records import GP, ON_RAMP
+from mlsim_des.errors import ScenarioError, unknown
+from mlsim_des.model.records import GP, ON_RAMP, Flags
 from mlsim_des.scenario.network.plan import Plan, at_key
 from mlsim_des.scenario.network.schedules import daily_schedule
 from mlsim_des.scenario.schema.controller_base import ControllerSpec, Output
@@ -46,6 +45,18 @@ def _density_note(plan: Plan, name: str, target: float | None, links: list[int])
         )
 
 
+def _start_note(plan: Plan, name: str, links: list[int]) -> Iterator[str]:
+    layout = plan.layout
+    for link in links:
+        if layout.converts_lane(layout.node_before[link]):
+            yield (
+                f"The lane of '{name}' starts at '{layout.links[link].segment}', where the GP "
+                "lanes narrow. Any queue for that stands before the lane, where all wait alike, so "
+                "paying does not skip it. If payers can pass that queue, give the approach its "
+                "managed lane too, as far back as they can."
+            )
+
+
 class ValueOfTime(Part):
     """A log-normal distribution of what drivers would pay to save an hour.
 
@@ -60,8 +71,25 @@ class ValueOfTime(Part):
     bonus: NonNegative = 0
 
 
-def _median_alone(value: object) -> object:
-    return {"median": value} if isinstance(value, Real) else value
+def _values_of_time(given: object) -> ValueOfTime | dict[str, ValueOfTime]:
+    """One for all, or one for each class. A number is a median."""
+    if not isinstance(given, Mapping):
+        return _value_of_time(given)
+    if isinstance(medians := given.get("median"), Mapping):
+        given = {name: {**given, "median": median} for name, median in medians.items()}
+    elif not given or given.keys() & ValueOfTime.model_fields.keys():
+        return _value_of_time(given)
+    by_class = {}
+    for name, value in given.items():
+        with at_key(str(name)):
+            by_class[str(name)] = _value_of_time(value)
+    return by_class
+
+
+def _value_of_time(given: Any) -> ValueOfTime:
+    if isinstance(given, ValueOfTime):
+        return given
+    return ValueOfTime.from_dict(given if isinstance(given, Mapping) else {"median": given})
 
 
 class PriceStep(Part):
@@ -90,7 +118,10 @@ class Toll(ControllerSpec):
         gain: The change of price at a turn, for each unit by which the target is missed.
         min_price: The lowest price.
         max_price: The highest price. A target needs one.
-        value_of_time: What drivers would pay. A number is its median.
+        charge: `entry` charges once, where one enters. `zone` also charges those who ride into
+            its stretch. With `distance`, the price is for a mile or a km.
+        price_factor: By class, a discount or a surcharge, such as `{hov2: 0.5, truck: 3}`.
+        value_of_time: What drivers would pay, for all or by class. A number is its median.
         min_speed: While the lane is slower than this, it admits only its free classes.
     """
 
@@ -106,7 +137,11 @@ class Toll(ControllerSpec):
     gain: Positive | None = None
     min_price: NonNegative = 0
     max_price: NonNegative | None = None
-    value_of_time: Loose[Annotated[ValueOfTime, BeforeValidator(_median_alone)]] = ValueOfTime()
+    charge: Literal["entry", "zone", "distance"] = "entry"
+    price_factor: Loose[dict[Name, NonNegative]] = Field(default={})
+    value_of_time: Loose[
+        Annotated[ValueOfTime | dict[str, ValueOfTime], BeforeValidator(_values_of_time)]
+    ] = ValueOfTime()
     min_speed: Positive | None = None
 
     setting: ClassVar[Output] = Output("price", "Price", "money")
@@ -142,7 +177,22 @@ class Toll(ControllerSpec):
             units: The scenario's units.
         """
         scale = units.per_mile if self.target_density else 1 / units.per_mile
-        return self.gain or TOLL_GAIN * self.value_of_time.median * scale
+        return self.gain or TOLL_GAIN * min(one.median for one in self.values_of_time) * scale
+
+    @property
+    def values_of_time(self) -> list[ValueOfTime]:
+        """That of each class, or the one of them all."""
+        given = self.value_of_time
+        return list(given.values()) if isinstance(given, dict) else [given]
+
+    def value_for(self, vehicle_class: str) -> ValueOfTime:
+        """A class's value of time.
+
+        Args:
+            vehicle_class: Its name.
+        """
+        given = self.value_of_time
+        return given.get(vehicle_class, ValueOfTime()) if isinstance(given, dict) else given
 
     def links(self, plan: Plan) -> list[int]:
         with at_key("paying"):
@@ -150,7 +200,19 @@ class Toll(ControllerSpec):
                 raise ScenarioError("no class pays. List one.")
         with at_key("price"):
             daily_schedule(self.price, plan.grid)
+        self._check_classes([plan.classes[c] for c in plan.class_mask(self.paying).nonzero()[0]])
         return plan.links_in(self.segments, "managed")
+
+    def _check_classes(self, paying: list[str]) -> None:
+        values = self.value_of_time if isinstance(self.value_of_time, dict) else {}
+        for key, by_class in (("price_factor", self.price_factor), ("value_of_time", values)):
+            for name in by_class:
+                if name not in paying:
+                    raise unknown("paying class", name, paying, (key, name))
+        for name in paying:
+            if values and name not in values:
+                problem = f"'{name}' pays, but has no value of time. Give one for each such class."
+                raise ScenarioError(problem, ("value_of_time",))
 
     def notes(self, plan: Plan, name: str) -> Iterator[str]:
         both = plan.class_mask(self.paying) & plan.eligible
@@ -162,6 +224,7 @@ class Toll(ControllerSpec):
         layout, links = plan.layout, self.links(plan)
         if not any(layout.lets_in(layout.node_before[link]) for link in links):
             yield f"No gate leads into the segments of '{name}', so no one pays."
+        yield from _start_note(plan, name, links)
         slowest = min(layout.links[link].diagram.free_speed for link in links)
         limit = f"the lane's free speed, {slowest:g} {plan.units.speed}"
         if (self.target_speed or 0) >= slowest:
@@ -171,7 +234,8 @@ class Toll(ControllerSpec):
         yield from _density_note(plan, name, self.target_density, links)
 
     def sentence(self, decided: Mapping[str, float], units: Units) -> str:
-        price = f"asked a price of {decided['price']:.2f}."
+        per = {"entry": "", "zone": " for its zone", "distance": f" per {units.length}"}
+        price = f"asked a price of {decided['price']:.2f}{per[self.charge]}."
         if decided["guard"]:
             speed = f"{decided['speed']:.0f} {units.speed}"
             return f"{price} The lane ran at {speed}, below its minimum, so no one may buy in."
@@ -180,6 +244,11 @@ class Toll(ControllerSpec):
             f"end. Counting up to their own exits, {decided['willing']:.0%} of the paying classes "
             "find it worth the price."
         )
+
+
+def paying_classes(plan: Plan, controller: ControllerSpec) -> Flags:
+    """By class, whether it may pay a controller."""
+    return plan.class_mask(controller.paying if isinstance(controller, Toll) else [])
 
 
 class RampMeter(ControllerSpec):

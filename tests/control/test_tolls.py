@@ -169,7 +169,7 @@ def test_no_one_pays_outside_hov_hours(busy_lane):
     assert intervals_with_payers(results) == [3, 4, 5]
 
 
-@pytest.mark.parametrize(("eligible", "flow"), [("all", 1000), ([], 0)])
+@pytest.mark.parametrize(("eligible", "flow"), [("all", 2000), ([], 0)])
 def test_a_policy_that_opens_or_closes_the_lane_suspends_the_toll(eligible, flow):
     policy = ml.Policy(at="00:20", duration="20min", eligible=eligible)
     results = run(slow_gp_road(toll(price=2), events=[policy]))

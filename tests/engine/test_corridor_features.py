@@ -70,7 +70,7 @@ def test_a_class_may_have_its_own_exit_share(access):
 
 @pytest.mark.parametrize("method", ["equalize", "balancing", "logit"])
 def test_a_class_may_have_its_own_inertia(method):
-    corridor = [{"id": "s0", "length": 0.6, "lanes": 4}, {"id": "s1", **BOTH}]
+    corridor = [{"id": "s0", "length": 0.6, "lanes": 3}, {"id": "s1", **BOTH}]
     lane = {"eligible": "all", "lane_choice": method, "inertia": {"sov": 1, "hov": 0}}
     classes = run(hov_road(lane, corridor=corridor, demand={"mainline": 4000}, exits={})).summary[
         "classes"
@@ -81,7 +81,7 @@ def test_a_class_may_have_its_own_inertia(method):
 
 @pytest.mark.parametrize("cell_length", [0.05, 0.2, 0.6])
 def test_inertia_holds_its_share_back_over_a_fifth_of_a_mile(cell_length):
-    corridor = [{"id": "s0", "length": 0.6, "lanes": 4}, {"id": "s1", **BOTH}]
+    corridor = [{"id": "s0", "length": 0.6, "lanes": 3}, {"id": "s1", **BOTH}]
     lane = {"eligible": "all", "inertia": 0.5}
     road = hov_road(
         lane, corridor=corridor, demand={"mainline": 4000}, exits={}, cell_length=cell_length

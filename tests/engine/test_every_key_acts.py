@@ -113,6 +113,7 @@ CHANGES = [
         ("managed_lane",),
         {"access": "gated", "eligible": "all", "hours": ["00:00-00:05"], "friction": 0.6},
     ),
+    (ml.ManagedLane, GATED | {"events": [CRASH]}, ("managed_lane",), {"look_ahead": False}),
     (ml.ManagedLane, LOGIT, ("managed_lane",), {"logit_scale": 1, "lane_choice": "balancing"}),
     *(
         (
@@ -212,6 +213,8 @@ CHANGES = [
             "max_price": 0.1,
             "min_speed": 62,
             "value_of_time": 60,
+            "charge": "distance",
+            "price_factor": {"sov": 2},
         },
     ),
     (

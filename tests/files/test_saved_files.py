@@ -118,7 +118,7 @@ def test_a_file_needs_no_other_and_can_be_saved_at_either_end(study, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "value", "cause"),
     [
-        (["format"], 3, "newer than the format 2 that this version reads. Upgrade"),
+        (["format"], 4, "newer than the format 3 that this version reads. Upgrade"),
         (["format"], 0, "never was a format 0"),
         (["kind"], "results file", "this is a 'results file', not a saved simulation"),
         (["scenario", "weather"], "rain", "It was written by 'mlsim-des"),

@@ -10,21 +10,22 @@ import typer
 import mlsim_des as ml
 from mlsim_des.cli import app
 
-LINES = Path(__file__).with_name("released_surface.txt").read_text(encoding="utf-8").splitlines()
-SURFACE = {
-    name: words.split()
-    for name, _, words in (line.partition(":") for line in LINES if not line.startswith("#"))
-}
-COMMANDS = [name for name in SURFACE if name.startswith("mlsim")]
-CLASSES = [name for name in SURFACE if name.endswith(".")]
-CALLABLES = [name for name in SURFACE if name not in COMMANDS + CLASSES]
+FILES = sorted(Path(__file__).parent.glob("released_surface*.txt"))
+LINES = {line for file in FILES for line in file.read_text(encoding="utf-8").splitlines()}
+SURFACE = [
+    pytest.param(name, words.split(), id=name)
+    for name, _, words in (line.partition(":") for line in sorted(LINES) if line[0] != "#")
+]
+COMMANDS = [entry for entry in SURFACE if entry.id.startswith("mlsim")]
+CLASSES = [entry for entry in SURFACE if entry.id.endswith(".")]
+CALLABLES = [entry for entry in SURFACE if entry not in COMMANDS + CLASSES]
 
 
-@pytest.mark.parametrize("name", CALLABLES)
-def test_released_calls_still_bind(name):
+@pytest.mark.parametrize(("name", "words"), CALLABLES)
+def test_released_calls_still_bind(name, words):
     assert name.split(".")[0] in ml.__all__
     called = reduce(getattr, name.split("."), ml)
-    if not (words := SURFACE[name]):
+    if not words:
         return
     signature = inspect.signature(called)
     by_position = words[: words.index("*")] if "*" in words else words
@@ -35,18 +36,18 @@ def test_released_calls_still_bind(name):
     signature.bind(**{word: None for word in words if word != "*" and "?" not in word})
 
 
-@pytest.mark.parametrize("name", CLASSES)
-def test_released_attributes_are_still_there(name):
+@pytest.mark.parametrize(("name", "words"), CLASSES)
+def test_released_attributes_are_still_there(name, words):
     kind = getattr(ml, name.rstrip("."))
     declared = [inspect.get_annotations(base) for base in kind.__mro__]
-    assert set(SURFACE[name]) <= set(dir(kind)).union(*declared)
+    assert set(words) <= set(dir(kind)).union(*declared)
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_released_flags_are_still_there(name):
+@pytest.mark.parametrize(("name", "words"), COMMANDS)
+def test_released_flags_are_still_there(name, words):
     command = typer.main.get_command(app)
     for word in name.split()[1:]:
         command = command.commands[word]
     flags = {flag: param for param in command.params for flag in param.opts if "--" in flag}
-    assert set(SURFACE[name]) <= set(flags)
-    assert not [flag for flag in flags if flags[flag].required and flag not in SURFACE[name]]
+    assert set(words) <= set(flags)
+    assert not [flag for flag in flags if flags[flag].required and flag not in words]

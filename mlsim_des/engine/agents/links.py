@@ -31,41 +31,44 @@ class LinkAgent:
     """What all links have: their messages, their inboxes, and the ways to their nodes."""
 
     __slots__ = (
-        "demand", "downstream", "index", "inflows", "nothing", "outflows", "phases", "side",
-        "supply", "upstream",
+        "demand", "downstream", "index", "inflows", "nothing", "outflows", "phases", "road",
+        "sends", "side", "supply", "updates", "upstream",
     )  # fmt: skip
     upstream: Inbox
     downstream: Inbox
 
     def __init__(self, index: int, side: LinkSide, phases: Phases) -> None:
         self.index, self.side, self.phases = index, side, phases
+        self.road, self.sends, self.updates = side.road, side.sends, side.updates
         self.nothing = np.zeros(len(side.stocks_of(index)))
         self.demand = Demand(index, self.nothing.copy())
-        self.supply = Supply(index, 0.0, 0.0, 0.0, 0.0)
+        speed = side.links[rows.SPEED, index] * side.links[rows.LENGTH, index]
+        self.supply = Supply(index, 0.0, speed, 0.0, 0.0)
         self.inflows: deque[Flow] = deque()
         self.outflows: deque[Flow] = deque()
 
     def run(self) -> Steps:
+        phases = self.phases
         while True:
-            yield self.phases.demand
+            yield phases.demand
             self.send_demand_and_supply()
-            yield self.phases.update
+            yield phases.update
             self.apply_flows()
+
+    def read_diagram(self) -> None:
+        """These parts of its `Supply` change only when an event rewrites its diagram."""
+        self.supply.capacity = self.side.links[rows.CAPACITY, self.index]
+        self.supply.discharge = self.side.links[rows.DISCHARGE, self.index]
 
     def send_demand_and_supply(self) -> None:
         raise NotImplementedError
-
-    def fill_in_messages(self) -> None:
-        side, supply = self.side, self.supply
-        offer = side.sends(side.road, self.index, self.demand.vehicles)
-        supply.vehicles, supply.speed, supply.capacity, supply.discharge = offer
 
     def apply_flows(self) -> None:
         """Where no `Flow` has come, nothing flows."""
         inflow = self.inflows.pop().vehicles if self.inflows else self.nothing
         outflow = self.outflows.pop().vehicles if self.outflows else self.nothing
-        side = self.side
-        side.updates(side.road, self.index, inflow, outflow)
+        updates = self.updates  # Python calls a local faster than an attribute
+        self.supply.speed = updates(self.road, self.index, inflow, outflow)
 
 
 class RoadAgent(LinkAgent):
@@ -74,9 +77,10 @@ class RoadAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.fill_in_messages()
-        self.downstream.append(self.demand)
-        self.upstream.append(self.supply)
+        sends, demand, supply = self.sends, self.demand, self.supply
+        supply.vehicles = sends(self.road, self.index, demand.vehicles)
+        self.downstream.append(demand)
+        self.upstream.append(supply)
 
 
 class FrictionAgent(RoadAgent):
@@ -109,9 +113,8 @@ class FrictionAgent(RoadAgent):
             self.tell_speed()
 
     def tell_speed(self) -> None:
-        links, index = self.side.links, self.index
-        self.speed.speed = links[rows.SPEED, index] * links[rows.LENGTH, index]
-        self.speed.hindered = links[rows.HINDERED, index] != 0
+        self.speed.speed = self.supply.speed
+        self.speed.hindered = self.side.links[rows.HINDERED, self.index] != 0
         for inbox in self.beside:
             inbox.append(self.speed)
 
@@ -122,7 +125,7 @@ class OriginAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.fill_in_messages()
+        self.sends(self.road, self.index, self.demand.vehicles)
         self.downstream.append(self.demand)
 
 
@@ -132,7 +135,7 @@ class EntryAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.fill_in_messages()
+        self.sends(self.road, self.index, self.demand.vehicles)
         self.demand.arrivals = self.side.stocks[rows.ARRIVED].take(self.side.stocks_of(self.index))
         self.downstream.append(self.demand)
 
@@ -143,5 +146,5 @@ class SinkAgent(LinkAgent):
     __slots__ = ()
 
     def send_demand_and_supply(self) -> None:
-        self.fill_in_messages()
+        self.supply.vehicles = self.supply.capacity
         self.upstream.append(self.supply)

@@ -26,7 +26,9 @@ class NodeSide:
         links = range(len(state.connections))
         self.demands = [self.desk[HEARD, state.places_of(link)] for link in links]
         """By link: where its node notes its `Demand`."""
-        self.supplies: Any = state.padded["supplies"].data  # faster to index than an array
+        told = (rows.SUPPLY, rows.TOLD_SPEED, rows.TOLD_CAPACITY, rows.TOLD_DISCHARGE)
+        self.supplies: Any = tuple(state.supplies[row].data for row in told)
+        """Where they note the fields of a `Supply`, by link. Python indexes these views fast."""
         self.follow_writer()
 
     def follow_writer(self) -> None:
@@ -57,8 +59,9 @@ class NodeAgent:
         """Each of its flows, with the inbox of the link that it is for."""
 
     def run(self) -> Steps:
+        phases = self.phases
         while True:
-            yield self.phases.flow
+            yield phases.flow
             self.read_demands_and_supplies()
             self.resolve_flows()
             self.send_flows()
@@ -73,14 +76,12 @@ class NodeAgent:
             if demand.arrivals is not None:
                 state = side.writer.state
                 state.flows[rows.TOLD_ARRIVALS][state.stocks_of(demand.sender)] = demand.arrivals
-        noted = side.supplies
+        vehicles, speed, capacity, discharge = side.supplies
         while supplies:
             supply = supplies.pop()
             link = supply.sender
-            noted[rows.SUPPLY, link] = supply.vehicles
-            noted[rows.TOLD_SPEED, link] = supply.speed
-            noted[rows.TOLD_CAPACITY, link] = supply.capacity
-            noted[rows.TOLD_DISCHARGE, link] = supply.discharge
+            vehicles[link], speed[link] = supply.vehicles, supply.speed
+            capacity[link], discharge[link] = supply.capacity, supply.discharge
 
     def _forget_last_step(self) -> None:
         """A link that has sent nothing has no demand, or no supply."""
@@ -92,7 +93,8 @@ class NodeAgent:
 
     def resolve_flows(self) -> None:
         side = self.side
-        side.resolves(side.road, self.index, side.desk, side.choice_work)
+        resolves = side.resolves  # Python calls a local faster than an attribute
+        resolves(side.road, self.index, side.desk, side.choice_work)
 
     def send_flows(self) -> None:
         for inbox, flow in self.posts:

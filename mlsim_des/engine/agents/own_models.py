@@ -180,7 +180,7 @@ class OwnRoadAgent(FrictionAgent):
 
     def send_demand_and_supply(self) -> None:
         self.hear_speed()
-        self.fill_in_messages()  # for its labels and its friction
+        self.sends(self.road, self.index, self.demand.vehicles)  # for its labels and its friction
         self.supply.vehicles = self._ask_model()
         self.downstream.append(self.demand)
         self.upstream.append(self.supply)

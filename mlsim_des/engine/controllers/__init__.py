@@ -7,6 +7,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from mlsim_des.engine.controllers.base import RULES, BuiltInController, Memory
+from mlsim_des.engine.controllers.toll import TollController, TollMarket
+from mlsim_des.engine.drivers import Drivers
 from mlsim_des.engine.state_writer import StateWriter
 
 for _module in iter_modules(__path__):
@@ -14,7 +16,7 @@ for _module in iter_modules(__path__):
 
 
 def declared_controllers(
-    writer: StateWriter, memories: dict[str, Memory]
+    writer: StateWriter, drivers: Drivers, memories: dict[str, Memory]
 ) -> list[BuiltInController]:
     """The scenario's controllers, each with what it remembered."""
     controllers = [
@@ -22,4 +24,6 @@ def declared_controllers(
     ]
     for controller in controllers:
         controller.memory = dict(memories.get(controller.name, {}))
+    if tolls := [one for one in controllers if isinstance(one, TollController)]:
+        TollMarket(tolls, drivers)
     return controllers

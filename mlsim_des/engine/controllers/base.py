@@ -30,6 +30,7 @@ class BuiltInController(ABC):
         self.declared, self.name, grid = spec, name, self.plan.grid
         self.number = list(self.plan.controllers).index(name) + 1
         self.memory: Memory = {}
+        self._row: ControlRow = {}
         self.links = spec.links(self.plan)
         self._indices = np.array(self.links, np.intp)
         self.every = grid.ticks(spec.every)
@@ -56,6 +57,13 @@ class BuiltInController(ABC):
     def seen_from(self, link: int) -> Memory:
         """Its latest decision, as it holds on one of its links."""
         return dict(self.memory)
+
+    def amend(self, key: str, reading: float) -> None:
+        """Fill in a reading of this tick's turn that had to wait for other controllers."""
+        if key in self.memory:
+            self.memory[key] = reading
+        if key in self._row:
+            self._row[key] = reading
 
     def take_turns_at(self, ticks: list[int]) -> None:
         self._also_at = sorted({*self._also_at, *ticks})
@@ -98,9 +106,11 @@ class BuiltInController(ABC):
         if (ordered := self.ordered()) is not None:
             memory["ordered"] = ordered
         self.memory = memory | {"tick": tick}
+        self._row = {}
         if memory["on"] or was_on:
             row = {key: self.memory[key] for key in self._logged[: None if memory["on"] else 2]}
-            self._log.append({"controller": self.name, "type": self.declared.type, **row})
+            self._row = {"controller": self.name, "type": self.declared.type, **row}
+            self._log.append(self._row)
 
     def _next_turn(self, earliest: int) -> int:
         earliest = max(earliest, int(self.memory.get("tick", -1)) + 1)

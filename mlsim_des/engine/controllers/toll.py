@@ -1,22 +1,28 @@
-"""Express-lane tolls: the price, and the share of drivers that will pay it."""
+"""Express-lane tolls: each sets its own price, and drivers then weigh all the prices together."""
 
 from math import inf
 
+import numpy as np
+
 from mlsim_des.engine.controllers.base import BuiltInController, Memory
-from mlsim_des.engine.kernels.toll_survey import Offer, Pace, has_buyers, post_offer, survey_lane
+from mlsim_des.engine.drivers import Drivers
+from mlsim_des.engine.kernels.toll_survey import Market, has_buyers, post_offers, survey_lane
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import records, rows
-from mlsim_des.model.records import Indices, Records
+from mlsim_des.model.compiling import packed
+from mlsim_des.model.records import Buyer, Offer, Records, TollCell
 from mlsim_des.scenario.controllers import Toll
-from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import daily_schedule
 
-_CRAWL_MPH = 1.0  # a standstill has to take some finite time
-_CRAWL_FLOW = 100.0  # and so has the wait for a lane group that takes no one, in veh/h
+_CHARGES = {"entry": records.ON_ENTRY, "zone": records.BY_ZONE, "distance": records.BY_DISTANCE}
+_READ_OVER_MILES = 1.0
+"""A toll reads its worst mile, wherever the segments and the cells begin."""
 
 
 class TollController(BuiltInController, spec=Toll):
     """`cells` are its links in the order of travel."""
+
+    market: "TollMarket"
 
     def __init__(self, spec: Toll, name: str, writer: StateWriter) -> None:
         super().__init__(spec, name, writer)
@@ -24,42 +30,34 @@ class TollController(BuiltInController, spec=Toll):
         self._schedule = daily_schedule(spec.price, plan.grid)
         self.take_turns_at(self._schedule.ticks if self._schedule else [])
         self.take_turns_at([tick for span in plan.restricted for tick in span])
-        self._cells = _cells(plan, self.links, self.state.connections["inlet"])
+        self._cells = _cells(writer, self.links)
         self._links = self._cells["link"].astype(int)
-        self._cells["bonus"] = spec.value_of_time.bonus * plan.lengths[self._links] / 60
         self._paying = plan.class_mask(spec.paying)
-        hours = plan.grid.step_hours
-        self._pace = Pace(hours, _CRAWL_MPH * plan.units.per_mile * hours, _CRAWL_FLOW)
+        self._gain = spec.gain_in(plan.units)
+        if spec.gain is None and spec.charge == "distance":  # the default is for a whole ride
+            self._gain /= plan.lengths[self._links].sum()
         self._diagrams: object = None
 
     def ordered(self) -> float | None:
         return self.writer.orders.prices.get(self.name)
 
     def act(self, tick: int) -> Memory:
-        spec, lane = self.spec, (self.state.road, self._cells, self._paying)
-        readings, on = self._survey(), has_buyers(*lane)
+        readings, on = self._survey(), has_buyers(self.state.road, self._cells, self._paying)
         price = self._price(tick, readings, is_due=on and tick % self.every == 0)
-        guard = spec.min_speed is not None and readings["speed"] < spec.min_speed
-        value = float(spec.value_of_time.median), float(spec.value_of_time.spread)
-        willing, is_new = post_offer(*lane, Offer(float(price), *value, guard, self.number - 1))
-        self.writer.update_tolls(is_new)
-        return {"on": on, "price": price, "willing": willing, "guard": guard, **readings}
+        guard = self.spec.min_speed is not None and readings["speed"] < self.spec.min_speed
+        self.market.change_offer(self, tick)
+        return {"on": on, "price": price, "willing": 0.0, "guard": guard, **readings}
 
     def lift(self) -> None:
-        mine = self._links[self.state.controlled_by[self._links] == self.number]
-        self.state.toll_terms[mine, rows.WILLING] = 0
-        self.writer.update_tolls(False)
+        self.market.change_offer(self, self._clock.open_tick)
 
     def seen_from(self, link: int) -> Memory:
         decided = super().seen_from(link)
         if "price" in decided:
-            decided["willing"] = float(
-                self.state.toll_terms[link, rows.WILLING, self._paying].max()
-            )
+            willing = self.state.toll_terms[link, rows.WILLING, self._paying]
             self._survey()
-            decided["minutes_saved"] = 60 * float(
-                self._cells["saved_to_end"][self._links == link][0]
-            )
+            saved = self._cells["saved_to_end"][self._links == link][0]
+            decided |= {"willing": float(willing.max()), "minutes_saved": 60 * float(saved)}
         return decided
 
     def _survey(self) -> Memory:
@@ -67,7 +65,11 @@ class TollController(BuiltInController, spec=Toll):
         if self._diagrams is not self.writer.diagrams:
             self._diagrams = self.writer.diagrams
             self._cells["lanes"] = self.open_lanes(self._links.tolist())
-        speed, flow, density, saved = survey_lane(self.state.road, self._cells, self._pace)
+        drivers = self.market.drivers
+        drivers.survey()
+        reach = _READ_OVER_MILES * self.plan.units.per_mile
+        lane = survey_lane(self.state.road, self._cells, drivers.times, drivers.pace, reach)
+        speed, flow, density, saved = lane
         return {"minutes_saved": 60 * saved, "speed": speed, "flow": flow, "density": density}
 
     def _price(self, tick: int, worst: Memory, is_due: bool) -> float:
@@ -84,9 +86,7 @@ class TollController(BuiltInController, spec=Toll):
                 if spec.target_speed
                 else worst["density"] - (spec.target_density or 0)
             )
-            price = (spec.min_price if last is None else last) + spec.gain_in(
-                self.plan.units
-            ) * missed
+            price = (spec.min_price if last is None else last) + self._gain * missed
         else:
             table = spec.by_flow or spec.by_density or []
             level = worst["flow" if spec.by_flow else "density"]
@@ -94,9 +94,52 @@ class TollController(BuiltInController, spec=Toll):
         return min(max(price, spec.min_price), inf if spec.max_price is None else spec.max_price)
 
 
-def _cells(plan: Plan, links: list[int], inlets: Indices) -> Records[records.TollCell]:
+class TollMarket:
+    """Puts the tolls' latest decisions before the drivers, at each tick at which one has acted."""
+
+    def __init__(self, tolls: list[TollController], drivers: Drivers) -> None:
+        self._tolls, self.drivers, self._writer = tolls, drivers, tolls[0].writer
+        plan = self._writer.plan
+        self._offers = offers = Offer.zeros(len(plan.controllers))
+        buyers = Buyer.zeros(len(plan.controllers), len(plan.classes))
+        for toll in tolls:
+            toll.market, spec, row = self, toll.spec, toll.number - 1
+            offers["charge"][row] = _CHARGES[spec.charge]
+            pays = plan.class_mask(spec.paying)
+            for c, name in enumerate(plan.classes):
+                value, factor = spec.value_for(name), spec.price_factor.get(name, 1)
+                buyers[row, c] = (factor, value.median, value.spread, value.bonus / 60, pays[c])
+        links = list(dict.fromkeys(link for toll in tolls for link in toll.links))
+        self._market = packed(Market(_cells(self._writer, links), offers, buyers))
+        self._acted: dict[TollController, bool] = {}
+        """Those that have acted at this tick, and whether each was selling before."""
+        drivers.weigh_prices = self._weigh
+
+    def change_offer(self, toll: TollController, tick: int) -> None:
+        self._acted[toll] = bool(toll.memory.get("on"))
+        self.drivers.look_at(tick)
+
+    def _weigh(self, tick: int) -> None:
+        if not self._acted:
+            return
+        for toll in self._tolls:
+            offer, decided = self._offers[toll.number - 1], toll.memory
+            offer["is_on"], offer["is_new"] = "price" in decided, not self._acted.get(toll, True)
+            offer["price"], offer["is_guarded"] = decided.get("price", 0), decided.get("guard", 0)
+        drivers, road = self.drivers, self._writer.state.road
+        steps = 0 if tick % drivers.minute else drivers.minute
+        is_new = post_offers(
+            road, self._market, drivers.times, drivers.pace, steps, drivers.look_ahead
+        )
+        self._writer.update_tolls(is_new)
+        for toll in self._acted:
+            toll.amend("willing", float(self._offers[toll.number - 1]["willing"]))
+        self._acted.clear()
+
+
+def _cells(writer: StateWriter, links: list[int]) -> Records[TollCell]:
     """Each unbroken run of the links, one after the other."""
-    layout = plan.layout
+    layout = writer.plan.layout
     following = {
         link: layout.output_of_kind(layout.node_after[link], records.MANAGED) for link in links
     }
@@ -108,16 +151,14 @@ def _cells(plan: Plan, links: list[int], inlets: Indices) -> Records[records.Tol
             order[link] = False
             last, link = link, following[link]
             order[last] = link not in following or link in order
-    cells = records.TollCell.zeros(len(order))
+    cells = TollCell.zeros(len(order))
     cells["link"], cells["ends_stretch"] = list(order), list(order.values())
+    cells["behind"] = np.roll(np.where(cells["ends_stretch"], records.LAST, cells["link"]), 1)
     nodes = [layout.node_before[link] for link in order]
+    inlets = writer.state.connections["inlet"]
     entries = {layout.node_after[link]: inlets[link] for link in layout.entries}
     cells["node"], cells["entry"] = nodes, [entries.get(n, records.LAST) for n in nodes]
     cells["has_direct_ramp"] = [
         any(layout.links[i].direct for i in layout.inputs[n]) for n in nodes
-    ]
-    segments = [layout.links[link].segment for link in order]
-    cells["ends_segment"] = [
-        one != other for one, other in zip(segments, [*segments[1:], None], strict=True)
     ]
     return cells

@@ -30,7 +30,7 @@ def rewrite_movements(road: Road) -> None:
         if node.task == OPEN_PAIR:
             pair = pairs[node.first_pair]
             pair.first = pairs[node.first_pair - 1].end if node.first_pair else 0
-            list_choices(node, movements, pair, road.choices)
+            list_choices(node, movements, road.outlets, pair, road.choices)
             node.end_pair += 1
 
 
@@ -64,14 +64,15 @@ def record_interval(road: Road, recorded: Recorded, row: int) -> None:
     counts = recorded.crossings[row]
     for n in range(len(road.crossings)):
         node = road.crossings[n]
-        credit(node, road.takings)
+        credit(road, n)
         counts[0, n], counts[1, n] = node.joined, node.left
         counts[2, n], counts[3, n] = node.payers, node.revenue
         node.joined = node.left = node.payers = node.revenue = 0.0
-        node.credited_payers = node.credited_revenue = 0.0
     for toll in range(recorded.takings.shape[1]):
         for k in range(2):
-            recorded.takings[row, toll, k], road.takings[toll, k] = road.takings[toll, k], 0.0
+            for c in range(road.takings.shape[2]):
+                recorded.takings[row, toll, k, c] = road.takings[toll, k, c]
+                road.takings[toll, k, c] = 0.0
 
 
 @kernel

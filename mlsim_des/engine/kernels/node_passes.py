@@ -11,6 +11,7 @@ from mlsim_des.model.entry import count_entered, release
 from mlsim_des.model.exits import relabel
 from mlsim_des.model.junction import (
     drop_capacity,
+    junction_of,
     load_movements,
     ration,
     read_outputs,
@@ -18,6 +19,7 @@ from mlsim_des.model.junction import (
 )
 from mlsim_des.model.lane_choice import choose_by_ratios
 from mlsim_des.model.lane_choice.equalize import choosers, equalize_pair, leaving, note_surplus
+from mlsim_des.model.lane_choice.look_ahead import move_at_pair, move_by_ratios, wanted_move
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.movements import sum_loads
 from mlsim_des.model.node_model import served_share
@@ -25,10 +27,9 @@ from mlsim_des.model.records import (
     EQUALIZE,
     JOINS_MANAGED,
     LAST,
+    NO_PAYERS,
     OPEN_MANY,
     OPEN_PAIR,
-    TOLLED,
-    Crossing,
     Floats,
     LinkSpan,
     Movement,
@@ -37,7 +38,7 @@ from mlsim_des.model.records import (
     Records,
 )
 from mlsim_des.model.road import Junction, Road
-from mlsim_des.model.tolls import hold_back_unwilling
+from mlsim_des.model.tolls import charge_entry, charge_riders, offer_tolls
 
 
 @kernel
@@ -51,11 +52,13 @@ def resolve_flows(road: Road, span: NodeSpan, choice_work: Floats | None) -> Non
     load_outputs(road, span)
     changing = 0
     if _chooses_by_pairs(road, span):
-        changing = _equalize_pairs(road, head.first_pair, tail.end_pair)
+        changing = _choose_at_pairs(road, head.first_pair, tail.end_pair)
     _find_short_nodes(road, span)
     _change_lanes(road, changing)
     _count_forced_changes(road, head.first_forced, tail.end_forced)
     _resolve_in_detail(road, span, choice_work)
+    if road.rules[0].charges_riders:
+        charge_riders(road, span)
     relabel(road.draws, head.first_draw, tail.end_draw, road.flows[rows.INFLOW])
 
 
@@ -66,7 +69,9 @@ def begin_nodes(road: Road, span: NodeSpan) -> None:
     count = 0
     for n in range(span.first, span.end):
         node = road.nodes[n]
-        road.is_detailed[n] = is_detailed = node.has_entry | (node.task >= least_task)
+        is_detailed = node.has_entry | (node.task >= least_task)
+        is_detailed |= road.rules[0].charges_riders & node.tolled & (node.task >= OPEN_PAIR)
+        road.is_detailed[n] = is_detailed
         road.detailed_nodes[count] = n
         count += is_detailed
     span.always_detailed = span.detailed = count
@@ -92,7 +97,7 @@ def load_outputs(road: Road, span: NodeSpan) -> None:
         _load_along(road.supplies, road.flows, road.stock_splits, outputs)
     _load_turns(road, head.first_turn, tail.end_turn)
     if rules.has_tolled:
-        _offer_tolls(road, span)
+        offer_tolls(road, span)
 
 
 @vector_kernel
@@ -154,25 +159,33 @@ def _load_turns(road: Road, first: int, end: int) -> None:
         supplies[rows.LOAD, turn.link] = load
 
 
-@outer_kernel
-def _offer_tolls(road: Road, span: NodeSpan) -> None:
-    """Reads who is willing to pay; writes the share of each stock that may choose its lane."""
-    for node in road.nodes[span.first : span.end]:
-        if not node.tolled or node.task < OPEN_PAIR:
-            continue
-        junction = _junction(road, node)
-        read_outputs(junction.outlets, road.supplies)
-        lane = junction.outlets[node.lane].link
-        for c in range(road.access.shape[1]):
-            if road.access[lane, c] == TOLLED:
-                willing = road.toll_terms[lane, rows.WILLING, c]
-                hold_back_unwilling(node, junction, c, willing, road.flows)
-        for pair in road.pairs[node.first_pair : node.end_pair]:
-            for choice in road.choices[pair.first : pair.end]:
-                choice.free = junction.movements[choice.movement].free
-
-
 # Where nothing is in the way
+
+
+@kernel
+def _choose_at_pairs(road: Road, first: int, end: int) -> int:
+    """Reads the pairs first:end; writes their moves. Returns how many are in the list of them."""
+    count = _equalize_pairs(road, first, end)
+    return _look_ahead_at_pairs(road, first, end, count) if road.rules[0].looks_ahead else count
+
+
+@outer_kernel
+def _look_ahead_at_pairs(road: Road, first: int, end: int, count: int) -> int:
+    """Reads the outlooks of the pairs first:end; writes the further moves, and lists new ones."""
+    for index in range(first, end):
+        pair = road.pairs[index]
+        if pair.gp_outlet == LAST or not road.outlooks[pair.gp_outlet].is_known:
+            continue
+        gp, lane = road.outlooks[pair.gp_outlet], road.outlooks[pair.lane_outlet]
+        lane.moved_in = cars = wanted_move(gp, lane, road.supplies)
+        if cars == 0:
+            continue
+        road.changing_pairs[count] = index
+        count += pair.fraction == 0
+        sign = 1.0 if pair.one == gp.link else -1.0
+        moved = move_at_pair(pair, road.choices, sign * cars, road.supplies, road.flows)
+        lane.moved_in = sign * moved
+    return count
 
 
 @outer_kernel
@@ -235,19 +248,19 @@ def _find_short_outputs(road: Road, outputs: LinkSpan, count: int) -> int:
 @outer_kernel
 def _change_lanes(road: Road, count: int) -> None:
     """Reads the moves of the first `count` changing pairs; writes the inflows, and the counts."""
-    choices, crossings, flows = road.choices, road.crossings, road.flows
+    choices, flows = road.choices, road.flows
     for place in range(count):
         pair = road.pairs[road.changing_pairs[place]]
         if road.is_detailed[pair.node]:
             continue
-        fraction, crossing = abs(pair.fraction), crossings[pair.node]
+        fraction = abs(pair.fraction)
         first, end = choosers(pair, pair.fraction)
         for choice in choices[first:end]:
             cars = leaving(fraction, choice.inertia, choice.free, flows[rows.DEMAND, choice.source])
             flows[rows.INFLOW, choice.target] = max(0.0, flows[rows.INFLOW, choice.target] - cars)
             flows[rows.INFLOW, choice.away_target] += cars
-            _count(crossing, choice.away_change, cars * choice.per_car, choice.tolled)
-            _count(crossing, choice.change, -cars * choice.per_car, choice.tolled)
+            _count(road, pair.node, choice.away_change, cars * choice.per_car, choice.payers)
+            _count(road, pair.node, choice.change, -cars * choice.per_car, choice.payers)
 
 
 @outer_kernel
@@ -257,7 +270,7 @@ def _count_forced_changes(road: Road, first: int, end: int) -> None:
         cars = road.flows[rows.DEMAND, forced.source]
         if cars > 0 and not road.is_detailed[forced.node]:
             vehicles = forced.ratio * cars * forced.per_car
-            _count(road.crossings[forced.node], forced.change, vehicles, forced.tolled)
+            _count(road, forced.node, forced.change, vehicles, forced.payers)
 
 
 # Movement by movement
@@ -270,7 +283,7 @@ def _resolve_in_detail(road: Road, span: NodeSpan, choice_work: Floats | None) -
     for place in range(span.detailed):
         n = road.detailed_nodes[place]
         node = road.nodes[n]
-        junction = _junction(road, node)
+        junction = junction_of(road, node)
         if node.task >= OPEN_PAIR and span.user_chooses:
             sum_loads(junction.movements, junction.outlets)
             write_loads(junction.outlets, supplies)
@@ -282,7 +295,7 @@ def _resolve_in_detail(road: Road, span: NodeSpan, choice_work: Floats | None) -
         node.rationed = ration(junction, supplies, road.restrictions, road.work)
         if node.has_entry:
             count_entered(junction)
-        _pass_movements(junction.movements, flows, road.crossings[n])
+        _pass_movements(road, n, junction.movements)
 
 
 @kernel
@@ -300,43 +313,49 @@ def _choose_by_ratios(road: Road, node: Node, junction: Junction, work: Floats |
         for outlet in junction.outlets:
             is_short |= BELOW_ROUND_OFF * outlet.load > outlet.supply
         # Where there is a queue to enter, drivers go by the waits.
-        if method == EQUALIZE or not (node.has_entry and is_short):
+        if method == EQUALIZE or not ((node.has_entry or node.converts_lane) and is_short):
             write_loads(junction.outlets, road.supplies)
+            if node.gp >= 0 and road.outlooks[node.first_outlet + node.gp].is_known:
+                _look_ahead_by_ratios(road, node, junction)
             return True
     if rules.lane_choice != EQUALIZE:
-        _equalize_pairs(road, node.first_pair, node.end_pair)
+        _choose_at_pairs(road, node.first_pair, node.end_pair)
     return False
 
 
 @kernel
-def _pass_movements(movements: Records[Movement], flows: Floats, crossing: Crossing) -> None:
+def _look_ahead_by_ratios(road: Road, node: Node, junction: Junction) -> None:
+    """Reads a node's outlooks; writes the further move to its movements and its loads."""
+    gp = road.outlooks[node.first_outlet + node.gp]
+    lane = road.outlooks[node.first_outlet + node.lane]
+    cars = wanted_move(gp, lane, road.supplies)
+    if cars > 0:
+        lane.moved_in = move_by_ratios(junction.movements, node.gp, node.lane, cars)
+    else:
+        lane.moved_in = -move_by_ratios(junction.movements, node.lane, node.gp, -cars)
+    road.supplies[rows.LOAD, gp.link] -= lane.moved_in
+    road.supplies[rows.LOAD, lane.link] += lane.moved_in
+
+
+@kernel
+def _pass_movements(road: Road, n: int, movements: Records[Movement]) -> None:
     """Reads the cars that each movement passes; writes the flows, and the node's counts."""
+    flows = road.flows
     for move in movements:
         flows[rows.OUTFLOW, move.source] = flows[rows.INFLOW, move.target] = 0.0
     for move in movements:
         cars = move.cars
         flows[rows.OUTFLOW, move.source] += cars
         flows[rows.INFLOW, move.target] += cars
-        _count(crossing, move.change, cars * move.per_car, move.tolled)
+        _count(road, n, move.change, cars * move.per_car, move.payers)
 
 
 @kernel
-def _junction(road: Road, node: Node) -> Junction:
-    """Reads which inputs, outputs and movements are a node's."""
-    return Junction(
-        road.inlets[node.first_inlet : node.end_inlet],
-        road.outlets[node.first_outlet : node.end_outlet],
-        road.movements[node.first_movement : node.end_movement],
-    )
-
-
-@kernel
-def _count(crossing: Crossing, change: int, vehicles: float, tolled: bool) -> None:
-    """Reads the node's price; writes its counts of lane changes, payers and revenue."""
+def _count(road: Road, n: int, change: int, vehicles: float, payers: int) -> None:
+    """Writes a node's counts of lane changes. `payers` is the vehicles' class, if they pay."""
     if change == JOINS_MANAGED:
-        crossing.joined += vehicles
-        if tolled:
-            crossing.payers += vehicles
-            crossing.revenue += vehicles * crossing.price
+        road.crossings[n].joined += vehicles
+        if payers != NO_PAYERS:
+            charge_entry(road, n, payers, vehicles)
     elif change:
-        crossing.left += vehicles
+        road.crossings[n].left += vehicles

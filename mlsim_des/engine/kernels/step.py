@@ -59,21 +59,16 @@ def tell_speeds(road: Road) -> None:
 
 
 @Entry
-def link_sends(road: Road, index: int, demand: Floats) -> tuple[float, float, float, float]:
-    """Reads a link's state; writes its demand. Returns the fields of its `Supply`."""
-    span, supplies = road.link_spans[index], road.supplies
+def link_sends(road: Road, index: int, demand: Floats) -> float:
+    """Reads a link's state; writes its demand, and returns its supply."""
+    span = road.link_spans[index]
     begin_links(road, span)
     note_state(road.links, span)
     send_demand_and_supply(road, span)
-    link, first = span.first, road.connections[span.first].first_place
+    first = road.connections[span.first].first_place
     for k in range(len(demand)):
         demand[k] = road.flows[rows.DEMAND, road.places[first + k]]
-    return (
-        supplies[rows.SUPPLY, link],
-        road.links[rows.SPEED, link] * road.links[rows.LENGTH, link],
-        supplies[rows.TOLD_CAPACITY, link],
-        supplies[rows.TOLD_DISCHARGE, link],
-    )
+    return float(road.supplies[rows.SUPPLY, span.first])
 
 
 @Entry
@@ -88,14 +83,15 @@ def node_resolves(road: Road, index: int, desk: Floats, choice_work: Floats | No
 
 
 @Entry
-def link_updates(road: Road, index: int, inflow: Floats, outflow: Floats) -> None:
-    """Reads a link's two `Flow` messages; writes its stocks, its speed and its flags."""
+def link_updates(road: Road, index: int, inflow: Floats, outflow: Floats) -> float:
+    """Reads a link's two `Flow` messages; writes its stocks and flags, and returns its speed."""
     span, flows = road.link_spans[index], road.flows
     first = road.connections[span.first].first_place
     for k in range(len(inflow)):
         stock = road.places[first + k]
         flows[rows.INFLOW, stock], flows[rows.OUTFLOW, stock] = inflow[k], outflow[k]
     apply_flows(road, span)
+    return float(road.links[rows.SPEED, span.first] * road.links[rows.LENGTH, span.first])
 
 
 @Entry
@@ -106,7 +102,7 @@ def node_loads(road: Road, index: int, desk: Floats) -> None:
     load_outputs(road, span)
 
 
-@outer_kernel
+@kernel
 def _read_demands(road: Road, span: NodeSpan, heard: Floats) -> None:
     """Reads the demands by place; writes them by stock, each as an outflow until it is cut."""
     for inputs in road.port_spans[span.inputs : span.outputs]:
@@ -116,7 +112,7 @@ def _read_demands(road: Road, span: NodeSpan, heard: Floats) -> None:
             road.flows[rows.DEMAND, stock] = road.flows[rows.OUTFLOW, stock] = heard[place]
 
 
-@outer_kernel
+@kernel
 def _write_flows(road: Road, first_port: int, end_port: int, row: int, by_place: Floats) -> None:
     """Reads a row of the flows, by stock; writes it by place."""
     for links in road.port_spans[first_port:end_port]:

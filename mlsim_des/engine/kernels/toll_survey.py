@@ -1,78 +1,114 @@
-"""What a toll measures, and what drivers make of its price."""
+"""What a toll measures, and what drivers make of the prices."""
 
+from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
+from mlsim_des.engine.kernels.road_ahead import Pace, present_time
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import Entry, kernel, outer_kernel
-from mlsim_des.model.records import FREE, LAST, MANAGED, Flags, Inlet, Records, TollCell
+from mlsim_des.model.link_model import BELOW_ROUND_OFF
+from mlsim_des.model.records import (
+    BY_DISTANCE,
+    BY_ZONE,
+    CRUMB,
+    FREE,
+    LAST,
+    MANAGED,
+    ON_ENTRY,
+    Buyer,
+    Flags,
+    Floats,
+    Inlet,
+    Offer,
+    Records,
+    TollCell,
+)
 from mlsim_des.model.road import Road
 from mlsim_des.model.tolls import credit, willing_share
 
 _FEW = 1e-4  # so small a share of drivers is not followed any further
 
 
-class Pace(NamedTuple):
-    """A step in hours, and the least speed and flow that count, so that no wait is endless."""
+@dataclass
+class Market:
+    """All the tolls together, since one ride may pass through several."""
 
-    hours: float
-    crawl: float
-    """A length per step."""
-    trickle: float
-    """Veh/h."""
-
-
-class Offer(NamedTuple):
-    """A price, and the drivers' value of time."""
-
-    price: float
-    median: float
-    spread: float
-    is_guarded: bool
-    """No one new may buy, and those who have paid ride on."""
-    toll: int
-    """The controller that the takings go to."""
+    cells: Records[TollCell]
+    offers: Records[Offer]
+    """By controller."""
+    buyers: Records[Buyer]
+    """By controller and class."""
 
 
 @Entry
 def survey_lane(
-    road: Road, cells: Records[TollCell], pace: Pace
+    road: Road, cells: Records[TollCell], times: Floats, pace: Pace, reach: float
 ) -> tuple[float, float, float, float]:
-    """Reads the links' speeds; writes the hours that each cell saves.
+    """Reads the links' traffic and times; writes the hours that each cell saves.
 
-    Returns the segments' worst speed, flow and density, and the most that any way in saves.
+    Returns the speed, the flow and the density of the worst `reach` of the lane, and the most that
+    any way in saves.
     """
-    links, pce, crawl = road.links, road.classes[rows.PCE], pace.crawl
-    slowest = busiest = densest = length = steps = flow = cars = 0.0
+    links, pce = road.links, road.classes[rows.PCE]
     for cell in cells:
         link, connection = cell.link, road.connections[cell.link]
-        size = links[rows.LENGTH, link]
-        own = size / max(links[rows.SPEED, link] * size, crawl)
-        beside = size / max(
-            links[rows.SPEED, connection.beside] * links[rows.LENGTH, connection.beside], crawl
-        )
-        cell.is_closed = is_closed = links[rows.CAPACITY, link] == 0
-        cell.saved = 0.0 if is_closed or abs(beside - own) < 1e-9 * own else beside - own
-        cell.saved *= pace.hours
-        if cell.entry != LAST:
-            cell.wait_saved = _wait_saved(road.inlets[cell.entry], pace)
+        cell.length, vehicles = links[rows.LENGTH, link], 0.0
         for k in range(connection.end_place - connection.first_place):
             stock = road.places[connection.first_place + k]
-            share = road.stocks[rows.CARS, stock] / max(links[rows.TOTAL, link], 1e-300)
-            flow += share * links[rows.FLOW_OUT, link] / pce[k % len(pce)] * size / cell.lanes
-        length, steps = length + size, steps + own
-        cars += links[rows.TOTAL, link] / cell.lanes
-        if cell.ends_segment:
-            slowest, busiest = max(slowest, steps / length), max(busiest, flow / length)
-            densest = max(densest, cars / length)
-            length = steps = flow = cars = 0.0
+            vehicles += road.stocks[rows.CARS, stock] / pce[k % len(pce)]
+        per_car = vehicles / max(links[rows.TOTAL, link], 1e-300)
+        cell.pace = present_time(links, link, pace) / cell.length
+        cell.flow = per_car * links[rows.FLOW_OUT, link] / cell.lanes
+        cell.density = links[rows.TOTAL, link] / cell.length / cell.lanes
+    slowest = busiest = densest = 0.0
+    for first in range(len(cells)):
+        for direction in (1, -1):  # the worst place begins or ends where a cell does
+            steps, flow, density = _mean_over(cells, first, direction, reach)
+            slowest, busiest, densest = (
+                max(slowest, steps),
+                max(busiest, flow),
+                max(densest, density),
+            )
+    most = _note_savings(road, cells, times, pace)
+    return 1 / slowest / pace.hours, busiest / pace.hours, densest, most
+
+
+@kernel
+def _mean_over(
+    cells: Records[TollCell], first: int, direction: int, reach: float
+) -> tuple[float, float, float]:
+    """Reads the mean pace, flow and density over `reach` from a cell on, or a shorter stretch."""
+    steps = flow = density = length = 0.0
+    place, is_last = first, False
+    while length < reach and not is_last:
+        cell = cells[place]
+        part = min(cell.length, reach - length)
+        steps, flow = steps + part * cell.pace, flow + part * cell.flow
+        density, length = density + part * cell.density, length + part
+        is_last = cell.ends_stretch if direction > 0 else cell.behind == LAST
+        place += direction
+    is_whole = direction > 0 and cells[first].behind == LAST
+    if length < BELOW_ROUND_OFF * reach and not is_whole:
+        return 0.0, 0.0, 0.0
+    return steps / length, flow / length, density / length
+
+
+@outer_kernel
+def _note_savings(road: Road, cells: Records[TollCell], times: Floats, pace: Pace) -> float:
+    """Reads the links' times; writes the cells' savings. Returns the most to a stretch's end."""
     ahead, most = 0.0, -inf
     for place in range(len(cells)):
         cell = cells[len(cells) - 1 - place]
+        own, beside = times[cell.link], times[road.connections[cell.link].beside]
+        cell.is_closed = road.links[rows.CAPACITY, cell.link] == 0
+        is_same = cell.is_closed or abs(beside - own) < 1e-9 * own
+        cell.saved = 0.0 if is_same else (beside - own) * pace.hours
+        if cell.entry != LAST:
+            cell.wait_saved = _wait_saved(road.inlets[cell.entry], pace)
         ahead = cell.saved if cell.ends_stretch else ahead + cell.saved
         cell.saved_to_end = ahead + cell.wait_saved
         most = max(most, cell.saved_to_end)
-    return 1 / slowest / pace.hours, busiest / pace.hours, densest, most
+    return most
 
 
 @kernel
@@ -80,7 +116,7 @@ def _wait_saved(entry: Inlet, pace: Pace) -> float:
     """Reads the hours by which an entry's queue for the lane is the shorter."""
     gp = entry.gp_queue / max(entry.gp_flow / pace.hours, pace.trickle)
     lane = entry.lane_queue / max(entry.lane_flow / pace.hours, pace.trickle)
-    return float(gp - lane) if abs(gp - lane) > 1e-9 else 0.0
+    return gp - lane if abs(gp - lane) > 1e-9 else 0.0
 
 
 @Entry
@@ -94,69 +130,222 @@ def has_buyers(road: Road, cells: Records[TollCell], paying: Flags) -> bool:
 
 
 @Entry
-def post_offer(
-    road: Road, cells: Records[TollCell], paying: Flags, offer: Offer
-) -> tuple[float, bool]:
-    """Reads the savings; writes the price and the terms. Returns the most willing, and any news."""
-    toll_terms, most, is_new = road.toll_terms, 0.0, False
-    for c in range(len(paying)):
-        willing = _weigh_offer(road, cells, c, offer) if paying[c] else 0.0
-        most = max(most, 0.0 if offer.is_guarded else willing)
-        for cell in cells:
-            if offer.is_guarded | (not paying[c]):  # an earlier toll may have admitted it
-                toll_terms[cell.link, rows.WILLING, c] = 0.0
-            if paying[c]:
-                is_new |= toll_terms[cell.link, rows.PAYING, c] == 0
-                toll_terms[cell.link, rows.PAYING, c] = 1.0
-    for cell in cells:
-        crossing = road.crossings[cell.node]
-        if crossing.toll != offer.toll:
-            credit(crossing, road.takings)
-        crossing.price, crossing.toll = offer.price, offer.toll
-    return most, is_new
+def post_offers(
+    road: Road, market: Market, times: Floats, pace: Pace, steps: int, looks_ahead: bool
+) -> bool:
+    """Reads the offers and the times; writes the nodes' prices, and who is willing to pay them.
+
+    The prices that payers have seen move on by `steps`. Returns if a class may newly pay somewhere.
+    """
+    _note_savings(road, market.cells, times, pace)
+    for offer in market.offers:
+        offer.willing = 0.0
+    _find_owners(road, market)
+    _carry_shown_prices(road, market, steps)
+    is_new = _post_prices(road, market)
+    for c in range(road.access.shape[1]):
+        for cell in market.cells:
+            cell.paid = 0.0
+        for first in range(len(market.cells)):
+            _weigh_rides(road, market, first, c, looks_ahead)
+    return is_new
+
+
+# The prices
 
 
 @outer_kernel
-def _weigh_offer(road: Road, cells: Records[TollCell], c: int, offer: Offer) -> float:
-    """Write the share of class c that is willing at each way in, and return the highest.
+def _find_owners(road: Road, market: Market) -> None:
+    """Reads which toll last acted on each link; writes that to its cell, and where zones start."""
+    before = LAST
+    for cell in market.cells:
+        owner = int(road.controlled_by[cell.link])
+        cell.toll = owner - 1 if owner else LAST
+        cell.starts_zone = cell.toll != before
+        before = LAST if cell.ends_stretch else cell.toll
 
-    A driver counts what the lane saves up to where they must leave it. A cell's `paid` is the share
-    who have paid, of those who leave at its end.
 
-    Reads the savings.
+@outer_kernel
+def _carry_shown_prices(road: Road, market: Market, steps: int) -> None:
+    """Reads the lane's flows; writes the mean prices that each cell's payers saw on entering."""
+    cells, shown = market.cells, road.shown_prices
+    for toll in range(len(market.offers)):
+        offer = market.offers[toll]
+        if offer.charge == ON_ENTRY:
+            continue
+        for cell in cells:
+            cell.newcomers = _share_of_newcomers(road, cell)
+            if offer.is_new:
+                shown[cell.link, toll] = offer.price
+        for _ in range(steps):
+            for back in range(len(cells)):
+                cell = cells[len(cells) - 1 - back]
+                entering = offer.price
+                if cell.behind != LAST:
+                    behind = shown[cell.behind, toll]
+                    entering = behind + cell.newcomers * (offer.price - behind)
+                renewed = road.links[rows.SPEED, cell.link]
+                shown[cell.link, toll] += renewed * (entering - shown[cell.link, toll])
+
+
+@kernel
+def _share_of_newcomers(road: Road, cell: TollCell) -> float:
+    """Reads the share of the payers who have just entered a cell that is new to the lane."""
+    entered = _payers(road, rows.INFLOW, cell.link, cell.link)
+    if cell.behind == LAST:
+        return 1.0
+    rode_on = _payers(road, rows.OUTFLOW, cell.behind, cell.link)
+    return 1 - rode_on / entered if entered > rode_on + CRUMB else 0.0
+
+
+@kernel
+def _payers(road: Road, row: int, link: int, tolled_link: int) -> float:
+    """Reads a link's flow of the classes that may pay on another."""
+    connection, cars = road.connections[link], 0.0
+    for k in range(connection.end_place - connection.first_place):
+        pays = road.toll_terms[tolled_link, rows.PAYING, k % road.access.shape[1]]
+        cars += pays * road.flows[row, road.places[connection.first_place + k]]
+    return cars
+
+
+@outer_kernel
+def _post_prices(road: Road, market: Market) -> bool:
+    """Reads the offers; writes the nodes' prices. Returns if a class may newly pay somewhere."""
+    is_new = False
+    for cell in market.cells:
+        if cell.toll == LAST:
+            continue
+        crossing, offer = road.crossings[cell.node], market.offers[cell.toll]
+        if crossing.toll != cell.toll:
+            credit(road, cell.node)
+        crossing.toll = cell.toll
+        crossing.starts_zone = cell.starts_zone and offer.charge != ON_ENTRY and offer.is_on
+        for c in range(road.access.shape[1]):
+            sale = road.sales[cell.node, c]
+            sale.entry_price = _entry_price(road, market, cell, c)
+            sale.ride_price = _ride_price(road, market, cell, c, cell.behind)
+            if offer.is_on and market.buyers[cell.toll, c].pays:
+                is_new |= road.toll_terms[cell.link, rows.PAYING, c] == 0
+                road.toll_terms[cell.link, rows.PAYING, c] = 1.0
+    return is_new
+
+
+@kernel
+def _entry_price(road: Road, market: Market, cell: TollCell, c: int) -> float:
+    """Reads what a vehicle pays as it joins the lane at a cell."""
+    offer = market.offers[cell.toll]
+    length = road.links[rows.LENGTH, cell.link] if offer.charge == BY_DISTANCE else 1.0
+    return offer.price * market.buyers[cell.toll, c].price_factor * length
+
+
+@kernel
+def _ride_price(road: Road, market: Market, cell: TollCell, c: int, seen_on: int) -> float:
+    """Reads what it pays to ride on into a cell, at the prices of a link's payers, or today's."""
+    offer = market.offers[cell.toll]
+    price = offer.price if seen_on == LAST else road.shown_prices[seen_on, cell.toll]
+    price *= market.buyers[cell.toll, c].price_factor if offer.is_on else 0.0
+    if offer.charge == BY_DISTANCE:
+        return float(price * road.links[rows.LENGTH, cell.link])
+    return price if offer.charge == BY_ZONE and cell.starts_zone else 0.0
+
+
+# The drivers
+
+
+@outer_kernel
+def _weigh_rides(road: Road, market: Market, first: int, c: int, looks_ahead: bool) -> None:
+    """Reads the rides from one cell on; writes the shares of a class that would join, and stay."""
+    entry, terms = market.cells[first], road.toll_terms
+    if entry.toll == LAST:
+        return
+    offer, node = market.offers[entry.toll], road.nodes[entry.node]
+    terms[entry.link, rows.STAYING, c] = 1.0
+    if terms[entry.link, rows.PAYING, c] == 0:
+        return
+    if road.rules[0].charges_riders and node.leaves and entry.behind != LAST:
+        staying = _follow_ride(road, market, first, c, True, looks_ahead)
+        terms[entry.link, rows.STAYING, c] = staying
+    terms[entry.link, rows.WILLING, c] = 0.0
+    if offer.is_on and market.buyers[entry.toll, c].pays:
+        willing = _follow_ride(road, market, first, c, False, looks_ahead)
+        if not offer.is_guarded:
+            terms[entry.link, rows.WILLING, c] = willing
+            offer.willing = max(offer.willing, willing)
+
+
+@outer_kernel
+def _follow_ride(
+    road: Road, market: Market, first: int, c: int, is_inside: bool, looks_ahead: bool
+) -> float:
+    """Reads the prices and savings from a cell on. Returns the share of a class that would ride.
+
+    Each driver takes the best ride that ends by their exit, unless joining later is better. For
+    those who join, it writes each cell's `paid` and the exit bias.
     """
-    toll_terms, most = road.toll_terms, 0.0
-    for cell in cells:
-        cell.paid = 0.0
-    for first in range(len(cells)):
-        entry = cells[first]
-        node = road.nodes[entry.node]
-        willing, paying, staying = 0.0, 0.0, 1.0
-        saved, valued, share = entry.wait_saved, -1.0, 0.0
-        is_way_in = node.joins or entry.has_direct_ramp
-        known = _share_from_upstream(road, entry.node)
-        is_needed = is_way_in or toll_terms[entry.link, rows.LEAVING, c] > 0 or known < 1
-        for place in range(first, len(cells) if is_needed else first):
-            cell = cells[place]
-            saved += cell.saved + cell.bonus
-            is_last = cell.ends_stretch or cell.is_closed or staying < _FEW
-            leaving = staying if is_last else staying * toll_terms[cell.link, rows.LEAVING, c]
-            if leaving > 0:
-                if saved != valued and is_way_in:
-                    valued, share = (
-                        saved,
-                        willing_share(offer.price, saved, offer.median, offer.spread),
-                    )
+    cells, terms = market.cells, road.toll_terms
+    entry = cells[first]
+    buyer = market.buyers[entry.toll, c]
+    may_start = is_inside or _is_way_in(road, entry)
+    known = _share_from_upstream(road, entry.node)
+    seen_on = entry.behind if is_inside else LAST
+    cost, saved = _entry_price(road, market, entry, c), entry.wait_saved
+    if is_inside:
+        cost, saved = _ride_price(road, market, entry, c, seen_on), 0.0
+    is_free = cost <= 0
+    # The values of time from which the best ride so far is worth its price, and waiting is not.
+    best, to_join_now, valued, share = inf, 0.0, inf, 0.0
+    willing, paying, remaining = 0.0, 0.0, 1.0
+    is_needed = may_start or terms[entry.link, rows.LEAVING, c] > 0 or known < 1
+    for place in range(first, len(cells) if is_needed else first):
+        cell = cells[place]
+        if place > first:
+            cost += _ride_price(road, market, cell, c, seen_on)
+            if looks_ahead and _sells(road, market, cell, c):
+                extra = cost - _entry_price(road, market, cell, c)
+                to_join_now = max(to_join_now, _value_needed(extra, saved))
+        saved += cell.saved + buyer.bonus * road.links[rows.LENGTH, cell.link]
+        is_last = cell.ends_stretch or cell.is_closed or remaining < _FEW
+        is_last = is_last or terms[cells[place + 1].link, rows.PAYING, c] == 0
+        leaving = remaining if is_last else remaining * terms[cell.link, rows.LEAVING, c]
+        if leaving > 0 or road.nodes[road.connections[cell.link].node].leaves:
+            needed = max(to_join_now, _value_needed(cost, saved))
+            best = min(best, needed) if looks_ahead or road.rules[0].charges_riders else needed
+        if leaving > 0:
+            if may_start and best != valued:
+                valued, share = best, willing_share(best, 1.0, buyer.median, buyer.spread)
+            is_free &= best == 0 or not may_start
+            if not is_inside:
                 cell.paid = max(known * cell.paid, share)
-                willing, paying = willing + leaving * share, paying + leaving * cell.paid
-                staying -= leaving
-            if is_last:
-                break
-        toll_terms[entry.link, rows.WILLING, c] = 1.0 if offer.price <= 0 else willing
+            willing, paying = willing + leaving * share, paying + leaving * cell.paid
+            remaining -= leaving
+        if is_last:
+            break
+    if not is_inside:
         bias = entry.paid / paying if entry.paid < paying * (1 - 1e-9) else 1.0
-        toll_terms[entry.link, rows.EXIT_BIAS, c] = bias
-        most = max(most, toll_terms[entry.link, rows.WILLING, c])
-    return most
+        terms[entry.link, rows.EXIT_BIAS, c] = bias
+    return 1.0 if is_free else willing
+
+
+@kernel
+def _value_needed(price: float, hours_saved: float) -> float:
+    """The least value of time at which a saving is worth a price."""
+    if price <= CRUMB:
+        return 0.0
+    return price / hours_saved if hours_saved > 0 else inf
+
+
+@kernel
+def _is_way_in(road: Road, cell: TollCell) -> bool:
+    """Reads whether traffic can join the lane at a cell's upstream end."""
+    return road.nodes[cell.node].joins or cell.has_direct_ramp
+
+
+@kernel
+def _sells(road: Road, market: Market, cell: TollCell, c: int) -> bool:
+    """Reads whether a class in the GP lanes can buy its way in at a cell."""
+    offer = market.offers[cell.toll]
+    is_open = road.nodes[cell.node].joins and offer.is_on and not offer.is_guarded
+    return is_open and market.buyers[cell.toll, c].pays
 
 
 @kernel

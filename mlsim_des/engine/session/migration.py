@@ -1,4 +1,4 @@
-"""A saved simulation of format 1, brought to the state that today's model works on."""
+"""A saved simulation of an earlier format, brought to the state that today's model works on."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mlsim_des.model.exits import relabel
 from mlsim_des.model.records import MANAGED, NEXT_EXIT, OFF_RAMP, THROUGH, UNDRAWN, Floats
 from mlsim_des.model.tolls import willing_share
 from mlsim_des.results import format_one
-from mlsim_des.results.archive import Archive, DamageError
+from mlsim_des.results.archive import Archive, DamageError, payer_shares
 from mlsim_des.scenario.controllers import RampMeter, Toll
 from mlsim_des.scenario.network.conditions import Conditions
 from mlsim_des.scenario.network.plan import Plan
@@ -42,6 +42,28 @@ def migrate(file: Archive, snapshot: Snapshot, plan: Plan) -> None:
     state.flows[rows.INFLOW, plain[:, 0]] = flow_in * ~is_origin
     _restore_controllers(snapshot, plan)
     _draw_exits(snapshot, plan)
+
+
+def migrate_tolls(file: Archive, snapshot: Snapshot, plan: Plan) -> None:
+    """Format 2 had one price at a node, and its takings had no class."""
+    state = snapshot.state
+    price, payers, revenue = np.zeros((3, len(state.nodes)))
+    takings = np.zeros(state.takings.shape[:2])
+    credited = {"credited_payers": payers, "credited_revenue": revenue}
+    file.read_into({"toll_price": price, "interval_takings": takings, **credited})
+    state.sales["entry_price"] = price[:, None]
+    for link in plan.managed:
+        if 0 < (owner := int(state.controlled_by[link])) <= len(takings):
+            n = plan.layout.node_before[link]
+            crossing = state.crossings[n]
+            takings[owner - 1] += crossing["payers"] - payers[n], crossing["revenue"] - revenue[n]
+    _credit(snapshot, plan, takings)
+
+
+def _credit(snapshot: Snapshot, plan: Plan, takings: Floats) -> None:
+    """What each controller has taken in this reporting interval, from all classes."""
+    shares = payer_shares(plan, snapshot.recording)
+    snapshot.state.takings[: len(shares)] = takings[: len(shares), :, None] * shares[:, None]
 
 
 def _place_vehicles(state: State, plan: Plan, link: int, by_label: Floats) -> None:
@@ -83,6 +105,7 @@ def _draw_exits(snapshot: Snapshot, plan: Plan) -> None:
 def _restore_controllers(snapshot: Snapshot, plan: Plan) -> None:
     """Their settings were then worked out again from their memories."""
     state, layout = snapshot.state, plan.layout
+    takings = np.zeros(state.takings.shape[:2])
     for row, (name, spec) in enumerate(plan.controllers.items()):
         memory, links, hours = snapshot.memories[name], spec.links(plan), plan.hours_of(spec)
         if not memory or not hours or memory["tick"] < hours[0][0]:
@@ -93,12 +116,13 @@ def _restore_controllers(snapshot: Snapshot, plan: Plan) -> None:
         if not isinstance(spec, Toll):
             continue
         nodes, paying = format_one.toll_nodes(plan, row), plan.class_mask(spec.paying)
-        state.crossings["price"][nodes], state.crossings["toll"][nodes] = (
-            memory.get("price", 0),
-            row,
-        )
+        state.sales["entry_price"][nodes] = memory.get("price", 0)
+        state.crossings["toll"][nodes] = row
+        takings[row] = [state.crossings[key][nodes].sum() for key in ("payers", "revenue")]
         state.toll_terms[links, rows.PAYING] = paying
         for link in links if "price" in memory else ():
-            saved, value = memory.pop(f"saved {layout.links[link].id}") / 60, spec.value_of_time
+            saved = memory.pop(f"saved {layout.links[link].id}") / 60
+            value = spec.values_of_time[0]
             willing = willing_share(memory["price"], saved, value.median, value.spread)
             state.toll_terms[link, rows.WILLING] = 0 if memory["guard"] else willing * paying
+    _credit(snapshot, plan, takings)

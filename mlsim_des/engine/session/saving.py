@@ -15,7 +15,7 @@ from mlsim_des.engine.controllers.base import Memory
 from mlsim_des.engine.controllers.own_controllers import Controller
 from mlsim_des.engine.run import Snapshot, starting_snapshot
 from mlsim_des.engine.session.decisions import ControllerAdded, Decision, Journal
-from mlsim_des.engine.session.migration import migrate
+from mlsim_des.engine.session.migration import migrate, migrate_tolls
 from mlsim_des.engine.state import State
 from mlsim_des.errors import ScenarioError
 from mlsim_des.model import rows
@@ -67,15 +67,25 @@ def _later_arrays(state: State) -> dict[str, Floats]:
     entries = ("gp_queue", "lane_queue", "gp_flow", "lane_flow", "lane_released")
     return {
         "interval_gained": state.links[rows.GAINED],
-        "interval_takings": state.takings,
-        "credited_payers": state.crossings["credited_payers"],
-        "credited_revenue": state.crossings["credited_revenue"],
         **{f"entry_{name}": state.inlets[name] for name in entries},
         "controlled_by": state.controlled_by,
         "meter_rate": state.meter_rates,
         "meter_bypass": state.bypass,
-        "toll_price": state.crossings["price"],
-        "toll_terms": state.toll_terms[:, : rows.LEAVING],
+        "toll_terms": state.toll_terms[:, : rows.STAYING],
+    }
+
+
+def _latest_arrays(state: State) -> dict[str, Floats]:
+    """Those that format 2 did not have, or had in another shape."""
+    outlook = ("time", "flow", "slope", "wait", "discharge", "wait_per_car", "reluctance")
+    sale = ("entry_price", "ride_price", "payers", "revenue")
+    return {
+        "interval_takings": state.takings,
+        "toll_staying": state.toll_terms[:, rows.STAYING],
+        "toll_shown_prices": state.shown_prices,
+        "toll_starts_zone": state.crossings["starts_zone"],
+        **{f"sale_{name}": state.sales[name] for name in sale},
+        **{f"outlook_{name}": state.outlooks[name] for name in (*outlook, "is_known")},
     }
 
 
@@ -134,7 +144,7 @@ def save(path: str | PathLike[str], saved: Saved, own: OwnModels) -> None:
         ],
     }
     arrays = {name: _by_label(state.state, plan, row) for name, row in _stocks(state.state).items()}
-    arrays |= _arrays(state.state) | _later_arrays(state.state)
+    arrays |= _arrays(state.state) | _later_arrays(state.state) | _latest_arrays(state.state)
     arrays |= _method_arrays(state.state, plan)
     arrays |= state.recording.first(plan.grid.intervals_begun(state.tick)).arrays()
     del arrays["final"]
@@ -178,6 +188,10 @@ def _read_arrays(file: archive.Archive, snapshot: Snapshot, plan: Plan) -> None:
     lost, felt = state.adjustments[[rows.CAPACITY_LOST, rows.FRICTION_FELT]]
     if (lost >= 1).any() or (felt > 1).any():
         raise DamageError("its method's adjustments are impossible")
+    if file.format == 2:
+        migrate_tolls(file, snapshot, plan)
+    else:
+        file.read_into(_latest_arrays(state))
     held = state.places[state.places >= FIRST_STOCK]
     for name, row in _stocks(state).items():
         table = _by_label(state, plan, row)
@@ -192,6 +206,9 @@ def _read_arrays(file: archive.Archive, snapshot: Snapshot, plan: Plan) -> None:
         or (state.toll_terms > 1 + _CLOSE).any()
     ):
         raise DamageError("its controllers' settings are impossible")
+    outlooks = state.outlooks[state.outlooks["is_known"]]
+    if len(outlooks) and not outlooks["reluctance"].any():
+        raise DamageError("what its drivers expect is impossible")
     tolled = [link for link in plan.managed if owners[link]]
     state.crossings["toll"][[plan.layout.node_before[link] for link in tolled]] = owners[tolled] - 1
 

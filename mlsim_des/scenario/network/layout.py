@@ -213,6 +213,17 @@ class Layout:
         kinds = self.kinds(self.inputs[node] + self.outputs[node])
         return MANAGED in kinds and any(kind not in (MANAGED, END) for kind in kinds)
 
+    def converts_lane(self, node: int) -> bool:
+        """Whether a GP lane becomes the managed lane here: that starts as the GP lanes narrow."""
+        inputs, outputs = self.inputs[node], self.outputs[node]
+        if MANAGED in self.kinds(inputs) or MANAGED not in self.kinds(outputs):
+            return False
+        before, after = (
+            sum(self.links[link].lanes for link in side if self.links[link].kind == GP)
+            for side in (inputs, outputs)
+        )
+        return 0 < after < before
+
     def lets_in(self, node: int) -> bool:
         """Whether traffic may join the managed lane here: by a gate, or by a direct ramp."""
         gate = self.nodes[node].gate and self.nodes[node].one_way != "exit"

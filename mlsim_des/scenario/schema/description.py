@@ -71,6 +71,7 @@ class ManagedLane(Part):
         hours: The daily windows in which it is restricted, by default always.
         friction: From 0 to 1: how far the lane slows towards slow GP lanes beside it.
         lane_choice: `equalize`, `balancing` or `logit`.
+        look_ahead: Drivers weigh the time to their next chance to change. False sees one cell.
         inertia: From 0 to 1: the reluctance to change lane group. Also by class, or `auto`.
         logit_scale: How sharply `logit` prefers the better lane group.
         exit_from: Who takes an off-ramp's share: `both` lane groups, `gp` only, or `all` inputs.
@@ -84,6 +85,7 @@ class ManagedLane(Part):
     hours: Hours | None = None
     friction: Share = 0
     lane_choice: Literal["equalize", "balancing", "logit"] = "equalize"
+    look_ahead: bool = True
     inertia: Annotated[
         float | Literal["auto"] | dict[str, float] | None, BeforeValidator(_inertia)
     ] = None

@@ -9,7 +9,7 @@ from mlsim_des.errors import ScenarioError
 from mlsim_des.model.records import Floats
 from mlsim_des.results.following import Follower, has_loop
 from mlsim_des.results.measures import Measures, ratio
-from mlsim_des.scenario.controllers import Toll
+from mlsim_des.scenario.controllers import Toll, ValueOfTime
 
 
 class TripCosts(NamedTuple):
@@ -51,22 +51,24 @@ def _toll_minutes(measures: Measures) -> dict[int, Floats]:
         intervals = [row["tick"] // plan.grid.steps_per_report for row in turns]
         willing = np.zeros(len(measures.spans))
         np.maximum.at(willing, intervals, [row["willing"] for row in turns])
-        rate = _minutes_for_money(toll, np.maximum(willing, 1e-6)) * (willing > 0)
-        paying = plan.class_mask(toll.paying)
+        values = [toll.value_for(name) for name in plan.classes]
+        rates = np.array([_minutes_for_money(one, np.maximum(willing, 1e-6)) for one in values])
+        bonus, paying = np.array([one.bonus for one in values]), plan.class_mask(toll.paying)
+        factors = paying * [toll.price_factor.get(name, 1) for name in plan.classes]
         is_on = np.isin(np.arange(len(willing)), intervals)
         for link in toll.links(plan):
             revenue = recording.crossings[:, 3, plan.layout.node_before[link]]
-            each = ratio(revenue, recording.entered[:, link] @ paying, 0.0) * rate
-            each -= toll.value_of_time.bonus * plan.lengths[link] * is_on
-            found[link] = found.get(link, 0) + paying[:, None] * each
+            full_price = ratio(revenue, recording.entered[:, link] @ factors, 0.0) * (willing > 0)
+            credit = np.outer(paying * bonus, plan.lengths[link] * is_on)
+            found[link] = found.get(link, 0) + factors[:, None] * full_price * rates - credit
     return found
 
 
-def _minutes_for_money(toll: Toll, willing: Floats) -> Floats:
+def _minutes_for_money(value: ValueOfTime, willing: Floats) -> Floats:
     """The mean of 1 / value of time over the willing share, who value their time the most.
 
     At the median value instead, the mere offer of an express lane could seem to harm drivers.
     """
-    median, spread = toll.value_of_time.median, toll.value_of_time.spread
+    median, spread = value.median, value.spread
     mean = np.exp(spread**2 / 2) * ndtr(ndtri(willing) - spread) / willing
     return np.asarray(60 / median * mean)
