@@ -94,6 +94,8 @@ from .teaching.explain import LinkExplanation as LinkExplanation
 from .teaching.explain import NodeExplanation as NodeExplanation
 from .teaching.explain import explain_link as explain_link
 from .teaching.explain import explain_node as explain_node
+from .teaching.loops import AgentLoop as AgentLoop
+from .teaching.loops import agent_loop as agent_loop
 from .teaching.notebook import widget as widget
 
 __version__: str

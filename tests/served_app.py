@@ -4,12 +4,14 @@ import os
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 from browser import DESKTOP, find_chromium
 
-PATIENCE = 120_000
+PATIENCE = int(os.environ.get("MLSIM_TEST_PATIENCE", 120)) * 1000
+"""Milliseconds. Set the variable to fewer seconds to see a failure sooner."""
 
 
 @contextmanager
@@ -81,3 +83,8 @@ def wait_for_contours(page, label):
     page.wait_for_function(
         "label => document.querySelector('.contour-view')?.dataset.shows === label", arg=label
     )
+
+
+def layout_faults(page):
+    """The texts that overlap, are clipped or are cut short. What can be scrolled to is not."""
+    return page.evaluate(Path(__file__).with_name("layout_faults.js").read_text("utf-8"))

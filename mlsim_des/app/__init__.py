@@ -1,6 +1,6 @@
 """The app in the browser: a thin layer over the library, served on this computer alone.
 
-`screens/` is all that uses NiceGUI, and is imported only when the app is served.
+Only `frame`, `screens/` and `parts/` use NiceGUI, and they are imported when the app is served.
 """
 
 from importlib.util import find_spec

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from threading import Event
 from time import monotonic
 from typing import TypeVar
 
@@ -13,14 +14,27 @@ class Stopped(Exception):
     """Raised in a job, at its next report of progress, once it has been told to stop."""
 
 
+class Question(Exception):
+    """Raised by work that needs the user's word. It is then done again, with the answer.
+
+    `answers` holds the words on each button, by the answer that the button gives.
+    """
+
+    def __init__(self, text: str, answers: dict[str, str]) -> None:
+        super().__init__(text)
+        self.text, self.answers = text, answers
+
+
 class Jobs:
     """What is being worked on, for the progress bar. Only jobs touch a simulation."""
 
     def __init__(self) -> None:
         self.label = ""
         self.share = 0.0
+        self.waiting = 0
+        """The jobs that wait for their turn. Work that no one asked for gives way to them."""
         self._began = 0.0
-        self._is_stopping = False
+        self._stop = Event()
         self._turn = asyncio.Lock()
 
     @property
@@ -28,27 +42,41 @@ class Jobs:
         """For how long the present job has run."""
         return monotonic() - self._began if self.label else 0.0
 
-    async def run(self, label: str, work: Callable[[Progress], Outcome]) -> Outcome:
-        async with self._turn:
-            self.label, self.share, self._began, self._is_stopping = label, 0.0, monotonic(), False
-            thread = asyncio.get_running_loop().run_in_executor(None, work, self._report)
-            try:
-                return await asyncio.shield(thread)
-            except asyncio.CancelledError:  # its page has gone, but the next must still wait
-                self.stop()
-                await asyncio.gather(thread, return_exceptions=True)
-                raise
-            finally:
-                self.label = ""
+    async def run(
+        self, label: str, work: Callable[[Progress], Outcome], can_be_left: bool = False
+    ) -> Outcome:
+        """Work that reports no progress and shares nothing `can_be_left` to end by itself."""
+        self.waiting += 1
+        try:
+            await self._turn.acquire()
+        finally:
+            self.waiting -= 1
+        stop = self._stop = Event()
+        self.label, self.share, self._began = label, 0.0, monotonic()
+
+        def report(share: float) -> None:
+            if stop.is_set():
+                raise Stopped
+            self.share = share
+
+        thread = asyncio.get_running_loop().run_in_executor(None, work, report)
+        try:
+            while can_be_left and not (await asyncio.wait([thread], timeout=0.1))[0]:
+                if stop.is_set():
+                    thread.cancel()
+                    raise Stopped
+            return await asyncio.shield(thread)
+        except asyncio.CancelledError:  # its page has gone, but the next must still wait
+            stop.set()
+            await asyncio.gather(thread, return_exceptions=True)
+            raise
+        finally:
+            self.label = ""
+            self._turn.release()
 
     def stop(self) -> None:
         """Stop the present job."""
-        self._is_stopping = True
-
-    def _report(self, share: float) -> None:
-        self.share = share
-        if self._is_stopping:
-            raise Stopped
+        self._stop.set()
 
 
 def part_of(progress: Progress, done: int, count: int) -> Progress:

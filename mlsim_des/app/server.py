@@ -35,18 +35,18 @@ def serve(path: Path, port: int | None, browser: bool) -> None:
         if path.is_file():
             workspace.open(path)
         elif (path / "scenario.yaml").is_file():
-            with suppress(ScenarioError):  # the start screen says why, when it is picked there
-                workspace.open(path / "scenario.yaml")
+            workspace.open(path / "scenario.yaml")
         warm_up(lambda: print("Compiling the model. This happens once.", file=sys.stderr))
         with _scratch_in(folder), _ended_by_signals():
             _run(workspace, listener, browser)
     for project in workspace.projects.values():
         if project.draft.is_changed:
-            print(f"The last edits of {project.draft.path} were not saved.", file=sys.stderr)
+            kept = "are not saved. They will be there when you open it in the app again."
+            print(f"The last edits of {project.draft.path} {kept}", file=sys.stderr)
 
 
 def _run(workspace: Workspace, listener: socket.socket, browser: bool) -> None:
-    from mlsim_des.app.screens.frame import mount  # NiceGUI picks its storage as it is imported
+    from mlsim_des.app.frame import mount  # NiceGUI picks its storage as it is imported
 
     site = FastAPI(openapi_url=None)
     mount(site, workspace)

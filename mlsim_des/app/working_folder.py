@@ -3,26 +3,26 @@
 import os
 import re
 from collections.abc import Iterator, Mapping
-from functools import cache
-from itertools import count, islice
+from contextlib import suppress
+from itertools import count, islice, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io.confinement import is_within
 from mlsim_des.io.output import atomic_file, output_folder
-from mlsim_des.scenario.files.examples import example_files, starter_files
-from mlsim_des.scenario.files.load import load_scenario
+from mlsim_des.scenario.files.examples import STARTER, example_files, starter_files
+from mlsim_des.scenario.files.load import parse_yaml_value
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.text.values import in_yaml
 
 KINDS = {
     "scenario": (".yaml", ".yml"),
-    "map": (".osm", ".pbf", ".opt", "link.csv"),
-    "table": (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz"),
+    "map": (".osm", ".pbf", ".osm.gz", ".osm.bz2", ".opt", "link.csv"),
+    "table": (".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".txt.gz", ".zip"),
 }
 """The ends of the names of the files that the app can start from."""
-_DEPTH, _MOST_FILES = 3, 5000
+_DEPTH, _MOST_FILES, _HEAD_BYTES = 3, 5000, 8000
 _FILE_NAME = re.compile(r"[^\W_][\w ()+,&'.-]{0,120}(?<![. ])")
 
 
@@ -42,10 +42,47 @@ def checked_name(name: str) -> str:
     return name
 
 
-@cache
-def example_titles() -> dict[str, str]:
-    """Each example's own name, by the name of its file."""
-    return {name: load_scenario(file).name for name, file in example_files().items()}
+def file_for(name: str, folder: Path) -> Path:
+    """A free path for the scenario of this name."""
+    words = "".join(c if c.isalnum() else " " for c in name.lower().replace("+", " plus")).split()
+    return unused(folder / f"{'-'.join(words)[:60].rstrip('-') or 'option'}.yaml")
+
+
+class Heading(NamedTuple):
+    """What the first lines of a scenario file say, without the file being read in full."""
+
+    title: str
+    about: str
+    """The first sentence of its opening comment."""
+    is_option: bool
+
+
+def heading_of(path: Path) -> Heading:
+    try:
+        with path.open("rb") as file:
+            text = file.read(_HEAD_BYTES).decode("utf-8-sig", "replace")
+    except OSError:
+        text = ""
+    title = path.stem
+    if named := re.search(r"^name:(.*)", text, re.MULTILINE):
+        with suppress(ScenarioError):
+            title = str(parse_yaml_value(named[1].strip()) or title)
+    comment = " ".join(line[1:].strip() for line in takewhile(_is_comment, text.splitlines()))
+    about = re.split(r"(?<=\.) ", comment)[0]
+    return Heading(title, about, bool(re.search(r"^extends:", text, re.MULTILINE)))
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith("#")
+
+
+def examples() -> dict[str, Heading]:
+    """By the names that `add_example` takes. The simplest come first."""
+    found = {name: heading_of(file) for name, file in example_files().items()}
+    about = "The same road with longer hours, HOV3+ and a toll as options, ready to compare."
+    first = {STARTER: found[STARTER], "hov-options": Heading("Three HOV options", about, False)}
+    rest = sorted(found, key=lambda name: name.startswith("network"))
+    return first | {name: found[name] for name in rest if not found[name].is_option}
 
 
 class WorkingFolder:
@@ -62,7 +99,7 @@ class WorkingFolder:
     def name(self, path: Path) -> str:
         return path.relative_to(self.root).as_posix()
 
-    def in_short(self, error: ScenarioError) -> str:
+    def in_short(self, error: ScenarioError | str) -> str:
         return str(error).replace(f"{self.root}{os.sep}", "")
 
     def files(self, kind: str) -> list[str]:
@@ -81,16 +118,17 @@ class WorkingFolder:
         files = starter_files(name)
         return self._write(unused(self.root / name), files)[0]
 
-    def add_uploads(self, files: Mapping[str, bytes]) -> list[Path]:
+    def add_uploads(self, files: Mapping[str, bytes], into: str = "") -> list[Path]:
         """If one would replace a file, they all go into a new folder, and still name each other."""
+        folder = self.path(into)
         for name in files:
             if not checked_name(name).lower().endswith(sum(KINDS.values(), ())):
                 raise ScenarioError(
                     f"{brief(name)} is no scenario (.yaml), table (.csv, .xlsx) or map "
                     "(.osm, .osm.pbf, .opt). Save it as one of these."
                 )
-        clashes = any(os.path.lexists(self.root / name) for name in files)
-        return self._write(unused(self.root / "upload") if clashes else self.root, files)
+        clashes = any(os.path.lexists(folder / name) for name in files)
+        return self._write(unused(folder / "upload") if clashes else folder, files)
 
     def _write(self, folder: Path, files: Mapping[str, bytes]) -> list[Path]:
         with output_folder(folder) as staging:

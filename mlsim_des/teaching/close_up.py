@@ -1,26 +1,29 @@
 """A few agents around one node, with the messages that they really sent in the latest step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import nan
 from typing import NamedTuple
 
+from mlsim_des.engine.agents.messages import LinkMessage, Speed
 from mlsim_des.engine.clock import PHASES
-from mlsim_des.engine.simulation import Simulation, plan_of, tick_of
+from mlsim_des.engine.simulation import Simulation, plan_of, run_of, tick_of
 from mlsim_des.scenario.network.layout import Layout
 from mlsim_des.teaching import agenda
 from mlsim_des.teaching.explain import LinkExplanation, NodeExplanation, explain_link, explain_node
+from mlsim_des.teaching.loops import AgentLoop, agent_loop
 
 PHASE_WORDS = {
     "events": "events, profiles and controllers acted.",
     "demand": "each link sent its demand downstream and its supply upstream.",
-    "flow": "each node resolved its split ratios and answered with flows.",
+    "flow": "each node resolved its split ratios, and replied to each link with a Flow.",
     "update": "each link updated its vehicles, its speed and its congestion flag.",
 }
 MOST_NODES = 3
 
 
 class Sent(NamedTuple):
-    """One message. Its value is in veh/h, or for a `Speed` in the scenario's unit."""
+    """One message. Its value is in veh/h, for a `Speed` in the scenario's unit, or NaN if lost."""
 
     phase: str
     sender: str
@@ -28,6 +31,23 @@ class Sent(NamedTuple):
     message: str
     value: float
     content: str
+
+
+@dataclass(frozen=True)
+class Tamper:
+    """A tap that multiplies one kind of a link's messages by a factor, or with None loses them."""
+
+    message: str
+    factor: float | None
+
+    def __call__(self, sent: LinkMessage) -> LinkMessage | None:
+        if type(sent).__name__ != self.message:
+            return sent
+        if self.factor is None:
+            return None
+        if isinstance(sent, Speed):
+            return replace(sent, speed=sent.speed * self.factor, hindered=True)
+        return replace(sent, vehicles=sent.vehicles * self.factor)  # type: ignore[arg-type]
 
 
 class Subject(NamedTuple):
@@ -38,6 +58,9 @@ class Subject(NamedTuple):
 
     def explain(self, sim: Simulation) -> LinkExplanation | NodeExplanation:
         return (explain_node if self.kind == "node" else explain_link)(sim, self.name)
+
+    def loop(self, sim: Simulation) -> AgentLoop:
+        return agent_loop(sim, **{self.kind: self.name})
 
 
 @dataclass(frozen=True)
@@ -93,8 +116,28 @@ class CloseUp:
         """Just after the update, what a link held before it."""
         return self._before.get(link) if self.phase == "update" else None
 
+    @property
+    def tampers(self) -> dict[str, Tamper]:
+        """Those in force, by link. Going back takes away the later ones."""
+        links, taps = plan_of(self.sim).layout.links, run_of(self.sim).taps.functions()
+        return {links[link].id: tap for link, tap in taps.items() if isinstance(tap, Tamper)}
+
+    def _lost(self, phase: str) -> list[Sent]:
+        layout, lost = plan_of(self.sim).layout, []
+        for name, tamper in self.tampers.items() if phase == "demand" else ():
+            nodes = {"Demand": layout.node_after, "Supply": layout.node_before}.get(
+                tamper.message, {}
+            )
+            if tamper.factor is None and layout.index[name] in nodes:
+                node = layout.nodes[nodes[layout.index[name]]].id
+                lost.append(Sent(phase, name, node, tamper.message, nan, "lost"))
+        return lost
+
     def jump(self, time: str, progress: Callable[[float], None] | None = None) -> None:
         """Go to a clock time on the compiled engine, which is quicker, and go on in a fork."""
+        if run_of(self.sim).taps.links():  # only agents have messages to tap
+            agenda.go_to(self.sim, tick_of(self.sim, time), progress)
+            return
         quick = self.sim.fork("compiled")
         agenda.go_to(quick, tick_of(quick, time), progress)
         self.sim = quick.fork("agents")
@@ -113,5 +156,6 @@ class CloseUp:
         finally:
             sim.stop_trace()
         rows = sim.messages[list(Sent.__annotations__)].itertuples(index=False, name=None)
-        self._sent, self._left_at = [*earlier, *(Sent(*row) for row in rows)], self._position
+        self._sent = [*earlier, *(Sent(*row) for row in rows), *self._lost(phase)]
+        self._left_at = self._position
         return phase

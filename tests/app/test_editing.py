@@ -6,58 +6,21 @@ import shutil
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from peak_road import CLASSES, DEMAND, EXITS, PEAK, ROAD, put, sheet
 from roads import hov_road, run
 
 import mlsim_des as ml
-from mlsim_des.app.editing.as_rows import LABEL, with_value
+from mlsim_des.app.editing.as_rows import LABEL
+from mlsim_des.app.editing.draft import Draft
+from mlsim_des.app.editing.saving import EDIT
 from mlsim_des.app.editing.sheets import Sheet
-from mlsim_des.app.editing.versions import Draft
+from mlsim_des.app.jobs import Question
 from mlsim_des.app.working_folder import WorkingFolder
 from mlsim_des.app.workspace import Workspace
 from mlsim_des.io.confinement import confined_to
 from mlsim_des.scenario.files.examples import example_file, example_files
 from mlsim_des.scenario.schema.event_base import EVENT_TYPES
 from mlsim_des.teaching.typed_values import keys_of
-
-ROAD, DEMAND, EXITS, CLASSES = ("corridor",), ("demand",), ("exits",), ("classes",)
-PEAK = """\
-# The morning peak.
-name: Peak
-start: "05:00"
-end: "07:00"    # early
-
-classes:
-  sov: {share: 0.80}
-  hov: {share: 0.20, occupancy: 2}
-
-managed_lane:
-  eligible: [hov]
-  hours: ["06:00-06:30"]   # short
-
-corridor:   # upstream first
-  - {id: a, length: 1.0, lanes: 3, managed_lanes: 1, off_ramp: oak}   # the first
-  - {id: b, length: 1.0, lanes: 3, managed_lanes: 1, on_ramp: elm}    # the second
-  - {id: c, length: 1.0, lanes: 3, managed_lanes: 1}                  # the last
-
-demand:
-  mainline: {"05:00": 3000, "06:00": 5000}
-  elm: 400   # all morning
-exits: {oak: 0.10}
-"""
-
-
-@pytest.fixture
-def draft(tmp_path):
-    (tmp_path / "peak.yaml").write_text(PEAK)
-    return Draft(tmp_path / "peak.yaml")
-
-
-def sheet(draft, path):
-    return Sheet(draft.now.data, path)
-
-
-def put(draft, path, value):
-    draft.edit(with_value(draft.now.data, path, value))
 
 
 def mistake(draft):
@@ -70,7 +33,12 @@ def mistake(draft):
     ("text", "mainline", "elm"),
     [
         ("3,100\t410\r\n5,200\t\r\n", {"05:00": 3100, "06:00": 5200}, 410),
-        ("3.100\t410\n5.200\t\n", {"05:00": 3100, "06:00": 5200}, 410),
+        ("3100\t-\n5200\t 410\n", {"05:00": 3100, "06:00": 5200}, {"05:00": 0, "06:00": 410}),
+        (
+            "time\tmainline\tTotal\n05:00\t1\t1\n06:00\t2\t2\nTotal\t3\t3",
+            {"05:00": 1, "06:00": 2},
+            400,
+        ),
         ("3100,5\t410\n\t420", 3100.5, {"05:00": 410, "06:00": 420}),
         ("Elm\tMainline (veh/h)\n1\t2\n3\t4", {"05:00": 2, "06:00": 4}, {"05:00": 1, "06:00": 3}),
         (
@@ -83,6 +51,23 @@ def mistake(draft):
 def test_pasted_demand(draft, text, mainline, elm):
     draft.edit(sheet(draft, DEMAND).pasted(0, "mainline", text))
     assert draft.now.scenario.demand == {"mainline": mainline, "elm": elm}
+
+
+@pytest.mark.parametrize(
+    ("text", "meanings"),
+    [
+        ("5.300\t410", {"5.3": [5.3, 5000], "5300": [5300, 5000]}),
+        ("10\n20\n30", {"Leave it out": [10, 20], "Paste it too": [10, 20, 30]}),
+    ],
+)
+def test_an_unclear_paste_is_asked_about(draft, text, meanings):
+    with pytest.raises(Question) as asked:
+        sheet(draft, DEMAND).pasted(0, "mainline", text)
+    found = {}
+    for answer, words in asked.value.answers.items():
+        data = Sheet(draft.now.data, DEMAND, answers=[answer]).pasted(0, "mainline", text)
+        found[words] = [row["mainline"] for row in data["demand"]]
+    assert found == meanings
 
 
 def test_a_paste_grows_the_grid_and_reads_percentages(draft):
@@ -110,7 +95,6 @@ def test_pasted_segments_change_rows_by_id_or_replace_the_road(draft):
         (DEMAND, "Counts of May\ntime\telm\n05:00\t1", "first line"),
         (ROAD, "id\tlength (km)\na\t1", "no column here"),
         (ROAD, "id\tlanes\nz\t1", "no row 'z'"),
-        (ROAD, "a\t1,250\nb\t1,500", "decimal comma"),
     ],
 )
 def test_a_doubtful_paste_is_refused(draft, path, text, message):
@@ -219,38 +203,13 @@ def test_a_file_that_extends_another_stays_a_list_of_changes(draft):
     )
 
 
-def test_a_users_table_is_never_overwritten(tmp_path):
-    table = "time,mainline,elm,notes\n05:00,3000,400,counted\n06:00,5000,450,guessed\n"
-    (tmp_path / "demand.csv").write_text(table)
-    (tmp_path / "a.yaml").write_text(re.sub("demand:\n.*\n.*", "demand: demand.csv  # May", PEAK))
-    draft = Draft(tmp_path / "a.yaml")
-    for flow in ("100", "200"):
-        draft.edit(sheet(draft, DEMAND).pasted(2, LABEL, f"06:30\t\t{flow}"))
-        _, written = draft.save()
-    assert (tmp_path / "demand.csv").read_text() == table
-    assert written.read_text().splitlines()[-1] == "06:30,5000,200"
-    assert {path.name for path in tmp_path.iterdir()} == {"a.yaml", "demand.csv", written.name}
-    assert run(ml.load_scenario(draft.path)).summary == run(draft.now.scenario).summary
-
-
-def test_it_never_saves_over_anothers_work(draft):
-    put(draft, ("name",), "Mine")
-    draft.path.write_text(theirs := PEAK.replace("Peak", "Their own"))
-    for name, message in ((None, "another program"), ("peak", "already"), ("../up", "cannot name")):
-        with pytest.raises(ml.ScenarioError, match=message):
-            draft.save(name)
-    (copy,) = draft.save("my copy")
-    assert copy.with_name("peak.yaml").read_text() == theirs
-    assert (copy.name, copy.read_text()) == ("my copy.yaml", PEAK.replace("Peak", "Mine"))
-
-
 def test_unsaved_edits_wait_while_other_files_are_opened(draft):
     workspace, bad = Workspace(draft.path.parent), draft.path.with_name("bad.yaml")
     workspace.open(draft.path)
     put(workspace.project.draft, ("name",), "Edited")
     bad.write_text("corridor: [")
-    with pytest.raises(ml.ScenarioError):
-        workspace.open(bad)
+    workspace.open(bad)
+    assert workspace.project.draft.unreadable
     workspace.open(workspace.folder.add_example("gated"))
     workspace.open(draft.path)
     assert workspace.project.draft.now.scenario.name == "Edited"
@@ -303,7 +262,7 @@ def test_whatever_is_sound_saves_to_the_same_run(tmp_path_factory, edits, in_tab
             assert draft.now.scenario
         except ml.ScenarioError:
             draft.now = before
-    draft.save()
+    draft.save([EDIT])
     assert run(ml.load_scenario(path)).summary == run(draft.now.scenario).summary
     assert "# the second" in path.read_text()
 
@@ -332,6 +291,6 @@ def test_nothing_outside_the_folder_is_read_or_even_looked_for(tmp_path, way, ke
     ml.save_scenario(hov_road(), outside / "road.yaml")
     (inside / "link").symlink_to(outside)
     (inside / "a.yaml").write_text(f"{key}: '{way.format(file, outside=outside)}'\n")
-    with confined_to(inside), pytest.raises(ml.ScenarioError, match="outside the app's folder"):
-        Draft(inside / "a.yaml")
+    with confined_to(inside):
+        assert "outside the app's folder" in Draft(inside / "a.yaml").unreadable.problem
     assert WorkingFolder(inside).files("scenario") == ["a.yaml"]

@@ -92,6 +92,14 @@ def test_no_address_leads_to_a_users_file(server, up):
             assert server.ask(path, server.known)[0] == 404
 
 
+def test_every_upload_is_behind_the_guard(server):
+    """The first page has no uploads, so this takes the address that each of them has."""
+    path = "/_nicegui/client/any/upload/1"
+    assert server.ask(path, server.known, "POST")[0] == 404  # it got past the guard
+    for headers in ({}, server.known | {"Origin": "http://app.example"}):
+        assert server.ask(path, headers, "POST")[0] == 403
+
+
 def test_it_listens_on_loopback_alone(server):
     (own,) = (
         child for child in psutil.Process().children() if str(server.folder) in str(child.cmdline())
@@ -103,11 +111,8 @@ def test_it_listens_on_loopback_alone(server):
 def test_a_bad_start_is_one_message(tmp_path):
     pytest.importorskip("nicegui")
     (tmp_path / "inside").mkdir()
-    ml.save_scenario(hov_road(), tmp_path / "base.yaml")
-    (tmp_path / "inside" / "a.yaml").write_text("extends: ../base.yaml")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for path, port, message in (
-            ("inside/a.yaml", None, "outside the app's folder"),
             ("inside", taken.getsockname()[1], "cannot use port"),
             ("insid", None, "no such file or folder"),
         ):

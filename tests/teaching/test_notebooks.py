@@ -22,6 +22,11 @@ CLAIMS = {
         "merged == {'upper:gp': 2100, 'elm': 500}",
         "list(supplies.values()) == [4000, 4000, 4000, 3500, 2600]",
         "set(new.message) == {'Speed'} and set(new.phase) == {'update'}",
+        "loop.source[loop.line].strip() == 'yield self.phases.update'",
+        "loop.queue[0].event == 'phases.flow' and 'nodes' in loop.queue[0].resumes",
+        "stuck['lower'] == 0 and stuck['upper'] > 75 and stuck['elm'] >= 30",
+        "('07:08', 'timeout', 'breakdown()') in waiting.queue",
+        "helped['mainline'] < alone['mainline'] and helped['elm'] > alone['elm']",
     ],
     "2-diagram-and-waves": [
         "theory == approx(-1500 / 225) and measured == approx(theory, rel=0.02)",

@@ -5,6 +5,7 @@ hold. So classes and profiles become lists of rows, with the name or the time un
 """
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 from mlsim_des.errors import KeyPath, ScenarioError
@@ -64,14 +65,56 @@ def profile_names(data: Data, section: str) -> list[str]:
     return [ramp + end for ramp in ramps(data, section) for end in ends]
 
 
-def as_rows(scenario: Scenario) -> Data:
-    data = scenario.to_dict()
-    data["classes"] = [{LABEL: name, **one.to_dict()} for name, one in scenario.classes.items()]
-    grid = Plan(scenario).grid
+def of_scenario(scenario: Scenario) -> Data:
+    keys, grid = scenario.to_dict(), Plan(scenario).grid
+    keys["classes"] = {name: one.to_dict() for name, one in scenario.classes.items()}
     for section in PROFILE_SECTIONS:
-        profiles = {name: _on_clock(one, grid) for name, one in data.get(section, {}).items()}
-        data[section] = profile_rows(profiles, scenario.start)
+        keys[section] = {name: _on_clock(one, grid) for name, one in keys.get(section, {}).items()}
+    return of_keys(keys)
+
+
+def of_keys(keys: Data) -> Data:
+    """From the keys of a file, which may have mistakes."""
+    classes = keys.get("classes", {"all": {"share": 1}})
+    data = keys | {"classes": [{LABEL: name, **one} for name, one in classes.items()]}
+    try:
+        start = format_clock(parse_clock(keys.get("start", "00:00")))
+    except ScenarioError:
+        start = "00:00"
+    for section in PROFILE_SECTIONS:
+        data[section] = profile_rows(keys.get(section, {}), start)
     return data
+
+
+def merged(earlier: Any, mine: Any, theirs: Any) -> Any:
+    """Both sets of changes to `earlier`. Where both changed one value, mine holds."""
+    if mine == earlier:
+        return theirs
+    sides = earlier, mine, theirs
+    if theirs != earlier and all(isinstance(side, list) for side in sides):
+        labelled = [_by_label(side) for side in sides]
+        if any(len(rows) < len(side) for rows, side in zip(labelled, sides, strict=True)):
+            return mine
+        rows = list(merged(*labelled).values())
+        with suppress(ScenarioError):  # rows of times that came from both sides
+            rows = sorted(rows, key=lambda row: parse_clock(value_at(row, (LABEL,))))
+        return rows
+    if theirs != earlier and all(isinstance(side, dict) for side in sides):
+        keys = list(mine)
+        for place, key in enumerate(theirs):  # what they added stays behind its neighbour
+            if key not in keys:
+                keys.insert(keys.index(list(theirs)[place - 1]) + 1 if place else 0, key)
+        values = {key: merged(*(side.get(key) for side in sides)) for key in keys}
+        return {key: value for key, value in values.items() if value is not None}
+    return mine
+
+
+def _by_label(rows: list[Any]) -> Data:
+    """A row is known by its id, name or time; an entry without one, by all that it says."""
+    return {
+        str(row.get("id", row.get(LABEL, row)) if isinstance(row, dict) else row): row
+        for row in rows
+    }
 
 
 def _on_clock(profile: Any, grid: TimeGrid) -> Any:
@@ -96,13 +139,16 @@ def profile_rows(profiles: Mapping[str, Any], start: str) -> list[Data]:
     return list(rows.values())
 
 
-def as_plain(data: Data, constants: Collection[str]) -> Data:
-    """As in a scenario file. Of `constants`, a lone first value holds whatever the start."""
+def as_plain(data: Data, constants: Collection[str], strays: Collection[str]) -> Data:
+    """As in a scenario file. Of `constants`, a lone first value holds whatever the start.
+
+    The column of a ramp that has been taken off the road is left out, but `strays` stay.
+    """
     plain: Data = dict(data, classes={})
     for row, name in _labels(data, "classes", "name").items():
         plain["classes"][name] = {key: v for key, v in data["classes"][row].items() if key}
     for section in PROFILE_SECTIONS:
-        plain[section] = _profiles(data, section, constants)
+        plain[section] = _profiles(data, section, constants, strays)
     return {key: value for key, value in plain.items() if value != {} or key == "classes"}
 
 
@@ -114,7 +160,7 @@ def _labels(data: Data, section: str, noun: str) -> dict[int, str]:
             if cells and LABEL not in cells:
                 raise ScenarioError(f"this row has no {noun}. Fill it in, or delete the row.")
             if cells:
-                label = cells[LABEL]
+                label = str(cells[LABEL])
                 label = format_clock(parse_clock(label)) if noun == "time" else plain_name(label)
                 if found.setdefault(label, row) != row:
                     raise ScenarioError(f"the {noun} {label} is repeated. Keep one row for each.")
@@ -123,9 +169,10 @@ def _labels(data: Data, section: str, noun: str) -> dict[int, str]:
     return {row: label for label, row in found.items()}
 
 
-def _profiles(data: Data, section: str, constants: Collection[str]) -> Data:
-    """The column of a ramp that has been taken off the road is left out."""
-    times, known = _labels(data, section, "time"), set(profile_names(data, section))
+def _profiles(
+    data: Data, section: str, constants: Collection[str], strays: Collection[str]
+) -> Data:
+    times, known = _labels(data, section, "time"), {*profile_names(data, section), *strays}
     profiles: Data = {}
     latest = -1.0
     for row, time in times.items():

@@ -11,14 +11,14 @@ from itertools import count
 from pydantic import BaseModel
 
 from mlsim_des.app.editing.as_rows import LABEL, Data, profile_names, ramps, value_at, with_value
+from mlsim_des.app.editing.quantities import titled
+from mlsim_des.app.jobs import Question
 from mlsim_des.errors import KeyPath, ScenarioError, brief, suggest
 from mlsim_des.io import numbers
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.times import format_clock, parse_clock
 from mlsim_des.scenario.schema.description import VehicleClass
 from mlsim_des.scenario.schema.road import Link, Node, Segment
-from mlsim_des.scenario.schema.units import UNITS
-from mlsim_des.scenario.tables.extends import PROFILE_SECTIONS
 from mlsim_des.teaching.typed_values import Key, keys_of
 
 PARTS: dict[KeyPath, type[BaseModel]] = {
@@ -29,21 +29,10 @@ PARTS: dict[KeyPath, type[BaseModel]] = {
 }
 """What the rows of each grid are. The other grids hold profiles."""
 _USUAL = ("managed_lanes", "on_ramp", "off_ramp", "gate", "type", "length", "lanes")
+_TOTALS = ("total", "totals", "grand_total", "sum", "average", "mean")
+_DASHES = ("-", "–", "—")
 _TEXT = Key(LABEL, frozenset(), frozenset({str}), (), None, True, None)
 _AMOUNT = replace(_TEXT, kinds=frozenset({float}), is_required=False)
-
-
-def titled(name: str, units: object) -> str:
-    """A key with its unit, where its name tells that."""
-    known = UNITS.get(str(units), UNITS["us"])
-    unit = {
-        **dict.fromkeys(("length", "position"), known.length),
-        **dict.fromkeys(("flow", "rate"), "veh/h"),
-        "speed": known.speed,
-        "capacity": "veh/h/lane",
-        "density": f"{known.density}/lane",
-    }.get(name.rpartition("_")[2])
-    return name.replace("_", " ") + (f" ({unit})" if unit else "")
 
 
 @dataclass(frozen=True)
@@ -53,6 +42,10 @@ class Sheet:
     data: Data
     path: KeyPath
     shows_all: bool = False
+    strays: Collection[str] = ()
+    """Profiles that the file gives for no ramp of the road. They show, so as to be mended."""
+    answers: Collection[str] = ()
+    """The user's, to the questions that an edit has raised."""
 
     @property
     def rows(self) -> list[Data]:
@@ -67,6 +60,7 @@ class Sheet:
         """Every column that it may have."""
         if self.is_profile:
             names = profile_names(self.data, str(self.path[0]))
+            names += [name for name in self.strays if any(name in row for row in self.rows)]
             return {LABEL: _TEXT} | {name: replace(_AMOUNT, name=name) for name in names}
         return ({LABEL: _TEXT} if self.path == ("classes",) else {}) | keys_of(PARTS[self.path])
 
@@ -81,20 +75,10 @@ class Sheet:
     def heading(self, name: str) -> str:
         if name == LABEL:
             return "time" if self.is_profile else "class"
-        return name if self.is_profile else titled(name, self.data.get("units"))
+        return name if self.is_profile else titled((*self.path, name), self.data.get("units"))
 
     def typed(self, row: int, name: str, text: str) -> Data:
-        """A ramp or a class that is renamed takes its profiles with it."""
-        data = self._filled(self.rows, row, [name], [[text]])
-        old, new = (value_at(d, (*self.path, row, name)) for d in (self.data, data))
-        if self.is_profile or not (isinstance(old, str) and isinstance(new, str)):
-            return data
-        for section in PROFILE_SECTIONS:
-            before, after = (profile_names(d, section) for d in (self.data, data))
-            if len(before) == len(after) and before != after:
-                names = dict(zip(before, after, strict=True))
-                data[section] = [{names.get(k, k): v for k, v in r.items()} for r in data[section]]
-        return data
+        return self._filled(self.rows, row, [name], [[text]])
 
     def inserted(self, after: int) -> Data:
         """With a new row, which is sound from the start where it can be."""
@@ -113,6 +97,7 @@ class Sheet:
     def pasted(self, row: int, name: str, text: str) -> Data:
         """Cells from a spreadsheet go from this cell on, or under a heading where that says."""
         cells = list(csv.reader(StringIO(text.rstrip("\r\n"), newline=""), delimiter="\t"))
+        cells = self._without_totals(cells)
         if any(self._are_headings(line) for line in cells[1:4] if len(line) > 1):
             raise ScenarioError("the headings must be the first line. Copy from them on down.")
         if len(cells) > 1 and self._are_headings(cells[0]):
@@ -128,6 +113,25 @@ class Sheet:
                 "Paste further left, or copy the headings too."
             )
         return self._filled(self.rows, row, names, cells)
+
+    def _without_totals(self, cells: list[list[str]]) -> list[list[str]]:
+        """A last row or column that is headed as a total. One that only adds up is asked about."""
+        if len(cells) < 2:
+            return cells
+        if self.is_profile and cells[0] and self._is_total(cells[0][-1]):
+            cells = [line[: len(cells[0]) - 1] for line in cells]
+        if cells[-1] and self._is_total(cells[-1][0]):
+            return cells[:-1]
+        if self.path == ("demand",) and _ends_in_sums(cells) and "no total" not in self.answers:
+            if "total" not in self.answers:
+                choices = {"total": "Leave it out", "no total": "Paste it too"}
+                raise Question("The last row is the sum of those above it. Is it a total?", choices)
+            return cells[:-1]
+        return cells
+
+    def _is_total(self, text: str) -> bool:
+        known = {*self._by_heading, *(fold(_label(row)) for row in self.rows)}
+        return fold(text.rstrip(": ")) in _TOTALS and fold(text) not in known
 
     @cached_property
     def _by_heading(self) -> dict[str, str]:
@@ -183,12 +187,32 @@ class Sheet:
             for name, text in zip(names, line, strict=False)
             if float in keys[name].kinds
         ]
-        mark = _decimal_mark(amounts, self.path == ("demand",))
+        mark = self._decimal_mark(amounts, names)
         for row, line in enumerate(cells, first):
             for name, text in zip(names, line or [""], strict=False):
                 value = keys[name].read(text, mark) if text.strip() else None
+                if text.strip() in _DASHES:  # a spreadsheet's zero, or its "none"
+                    value = 0 if self.is_profile and name != LABEL else None
                 rows[row] = with_value(rows[row], (name,), value)
         return self._with_rows(rows)
+
+    def _decimal_mark(self, cells: list[str], names: list[str]) -> str:
+        """What the cells show. If only such as 5.300 could tell, the user is asked."""
+        shown = numbers.marks_shown(cells)
+        if "." in shown or "," in shown or "?" not in shown:
+            return "," if "," in shown and "." not in shown else "."
+        cell, are_flows = shown["?"].strip(), self.path == ("demand",)
+        if "," in cell and (are_flows or numbers.has_hundreds(cells)):
+            return "."
+        if "." in cell and not are_flows and not any(n.endswith("capacity") for n in names):
+            return "."
+        for mark in numbers.OTHER:
+            if f"decimal {mark}" in self.answers:
+                return mark
+        readings = {f"decimal {mark}": f"{numbers.parse(cell, mark):g}" for mark in numbers.OTHER}
+        raise Question(
+            f"Which number is {cell}? The others like it are read the same way.", readings
+        )
 
     def _with_rows(self, rows: list[Data]) -> Data:
         data: Data = with_value(self.data, self.path, rows)
@@ -215,16 +239,12 @@ def _by_time(kept: list[Data], new: list[Data]) -> list[Data]:
     )
 
 
-def _decimal_mark(cells: Collection[str], are_flows: bool) -> str:
-    """What the cells show. If only such as 1,200 could tell, a flow is not taken for 1.2."""
-    shown = numbers.marks_shown(cells)
-    if "." in shown or "," in shown or "?" not in shown:
-        return "." if "." in shown or "," not in shown else ","
-    if are_flows:
-        return "." if "," in shown["?"] else "," if numbers.has_hundreds(cells) else "."
-    if "," in shown["?"] and not numbers.has_hundreds(cells) and len(cells) > 1:
-        raise ScenarioError(
-            f"{brief(shown['?'])} could have a decimal comma or a thousands separator. Paste the "
-            "numbers with a decimal point and no separator."
-        )
-    return "."
+def _ends_in_sums(cells: list[list[str]]) -> bool:
+    """Whether every number in the last of several rows is the sum of its column."""
+    are_sums = []
+    for column in zip(*cells, strict=False):
+        *above, last = (numbers.parse(text, ".") for text in column)
+        amounts = [amount for amount in above if amount]
+        if last and len(amounts) > 1:
+            are_sums.append(abs(sum(amounts) - last) <= 1)
+    return bool(are_sums) and all(are_sums)

@@ -1,1 +1,1 @@
-"""What the browser shows, built with NiceGUI: the frame, five screens, and their parts."""
+"""One module for each screen of the app."""

@@ -30,7 +30,7 @@ const mlsimApp = {
     emit(subject);
   },
 
-  /** On a narrow screen the explanation lies below the picture, out of sight. */
+  /** What has just appeared may lie out of sight. */
   reveal(id) {
     const target = document.getElementById(id);
     if (target?.getBoundingClientRect().top > innerHeight - 120) target.scrollIntoView({ block: "center" });

@@ -85,9 +85,7 @@ def road_svg(sketch: Sketch, label: str) -> str:
 def _shape(shape: Box | Line) -> str:
     data = {f"data_{key}": value for key, value in shape.data.items()}
     if isinstance(shape, Box):
-        place = shape.x, shape.y, shape.width, shape.height
-        return box(
-            *place, shape.fill, shape.tip, pointer_events="all" if shape.tip else "none", **data
-        )
+        data["pointer_events"] = "all" if shape.tip else "none"
+        return box(shape.x, shape.y, shape.width, shape.height, shape.fill, shape.tip, **data)
     look = {"stroke_dasharray": 4 if shape.is_dashed else None, "fill": shape.fill or "none"}
     return line(shape.points, shape.colour, shape.width, **look, **data)

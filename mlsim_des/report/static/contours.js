@@ -38,7 +38,7 @@ class Contours {
     const named = innerWidth > 640 && this.panels.some((panel) => panel.ramp_labels.length);
     const longest = Math.max(...this.panels.flatMap((p) => p.ramp_labels.map(([, name]) => name.length)));
     const days = mlsim.days(this.panels[0].axis) > mlsim.MOST_DAYS_IN_HOURS;
-    return { l: 54, r: named ? 18 + 5.6 * Math.min(longest, 18) : 18, t: 10, b: days ? 58 : 44 };
+    return { l: 54, r: named ? 18 + 6.6 * longest : 18, t: 10, b: days ? 58 : 44 };
   }
 
   show(measure) {

@@ -12,7 +12,7 @@ from mlsim_des.model.link_model import BELOW_ROUND_OFF
 from mlsim_des.model.rows import CAPACITY_LOST, FRICTION_FELT
 from mlsim_des.scenario.network.hcm_notes import sites_on
 from mlsim_des.scenario.network.timeline import ScheduledEvent
-from mlsim_des.teaching.explain.node_explanation import limit_words
+from mlsim_des.teaching.explain.node_explanation import held_by, limit_words
 from mlsim_des.teaching.explain.offers import demand_reason, offers_capacity, supply_reason
 from mlsim_des.teaching.explain.queue_head import bottleneck, most_held
 from mlsim_des.teaching.explain.step import Step, event_sentence
@@ -32,6 +32,7 @@ class LinkExplanation(Prose):
         node: The node that feeds it; for an origin, the one that it feeds.
         bottleneck: The link at the head of the queue that held its traffic back, if any did.
         events: Those that acted on it.
+        answer: How much it sent on, and why no more, in one sentence.
     """
 
     time: str
@@ -40,6 +41,7 @@ class LinkExplanation(Prose):
     node: str
     bottleneck: str | None
     events: list[ScheduledEvent]
+    answer: str = ""
 
 
 def explain_link(
@@ -59,8 +61,10 @@ def explain_link(
         link = _slowest(step, step.layout.segment_links(name, lane_group))
     state = link_state(step.run, step.layout.links[link].id, None, 1)
     sent, head = link_step(step.run, link), bottleneck(step, link)
+    answer = _answer(step, link, sent)
     blocks: list[Block] = [
         Heading(f"Link {state.id}, {step.span}"),
+        answer,
         *step.units_note,
         _exchange(step, link, sent),
     ]
@@ -79,13 +83,24 @@ def explain_link(
     head_id = None if head is None else step.layout.links[head].id
     nodes = step.layout.node_after if link in step.layout.origins else step.layout.node_before
     node = step.layout.nodes[nodes[link]].id
-    return LinkExplanation(blocks, step.time, state, sent, node, head_id, events)
+    return LinkExplanation(blocks, step.time, state, sent, node, head_id, events, answer)
 
 
 def _slowest(step: Step, cells: list[int]) -> int:
     """Of cells that are about as slow as each other, the first."""
     speeds = step.road.speed
     return next(cell for cell in cells if speeds[cell] < speeds[cells].min() + 1)
+
+
+def _answer(step: Step, link: int, sent: LinkStep) -> str:
+    if sent.demand is None:
+        return f"It took in {amount(sent.flow_in)} veh/h, and holds no one."
+    if held := most_held(step, link):
+        sending = f"{amount(sent.flow_out)} of the {amount(sent.demand)} veh/h that wanted to leave"
+        return f"It sent on {sending}, because {held_by(step, held)}."
+    return (
+        f"It sent on all of its demand, {amount(sent.flow_out)} veh/h: {demand_reason(step, link)}."
+    )
 
 
 def _exchange(step: Step, link: int, sent: LinkStep) -> Table:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import isclose
 
 from mlsim_des.engine.inspection import NodeState, node_state
+from mlsim_des.engine.inspection.link_step import link_step
 from mlsim_des.engine.simulation import Simulation
 from mlsim_des.teaching.explain.movement_limits import FifoBlock, Movement, movements
 from mlsim_des.teaching.explain.offers import demand_reason, supply_reason
@@ -24,12 +25,14 @@ class NodeExplanation(Prose):
         state: The node's demands, supplies, ratios and flows.
         splits: Each split ratio, with the rule that set it.
         movements: Each flow from an input to an output, with what limited it.
+        answer: How much passed, and why no more, in one sentence.
     """
 
     time: str
     state: NodeState
     splits: list[SplitRatio]
     movements: list[Movement]
+    answer: str = ""
 
 
 def explain_node(sim: Simulation, name: str) -> NodeExplanation:
@@ -43,14 +46,15 @@ def explain_node(sim: Simulation, name: str) -> NodeExplanation:
     node = node_state(step.run, name)
     index = step.layout.node_index[node.id]
     ratios, moves = split_ratios(step, index, node), movements(node, step.plan.grid.step_hours)
+    shown = [move for move in moves if move.demand >= VISIBLE]
+    answer = _answer(step, shown)
     blocks: list[Block] = [
         Heading(f"Node {node.id}, {step.span}"),
+        answer,
         *step.units_note,
         *_offers(step, index, node),
     ]
-    if not (shown := [move for move in moves if move.demand >= VISIBLE]):
-        blocks.append("No traffic had reached it.")
-    else:
+    if shown:
         if len(node.outputs) > 1:
             blocks += [Heading("Split ratios"), *split_blocks(step, node, ratios)]
         blocks += [Heading("Flows, in veh/h"), *_flows(step, node, shown)]
@@ -58,7 +62,28 @@ def explain_node(sim: Simulation, name: str) -> NodeExplanation:
     acting = [p for p in step.events if p.node == index or links.intersection(p.links)]
     if acting:
         blocks += [Heading("Events"), *map(event_sentence, acting)]
-    return NodeExplanation(blocks, step.time, node, ratios, moves)
+    return NodeExplanation(blocks, step.time, node, ratios, moves, answer)
+
+
+def _answer(step: Step, moves: list[Movement]) -> str:
+    if not moves:
+        return "No traffic had reached it."
+    asked, passed = sum(move.demand for move in moves), sum(move.flow for move in moves)
+    worst = max(moves, key=lambda move: move.demand - move.flow)
+    if worst.limit == "demand":
+        return f"It passed all {amount(asked)} veh/h that were asked, since every output had room."
+    part = f"{amount(passed)} of the {amount(asked)} veh/h that were asked"
+    return f"It passed {part}, because {held_by(step, worst)}."
+
+
+def held_by(step: Step, move: Movement) -> str:
+    """The full output that held a movement back, and why that had no more room."""
+    full = move.blocks[0].output if move.limit == "fifo" else move.output
+    link = step.layout.index[full]
+    room = f"{amount(link_step(step.run, link).supply or 0)} veh/h: {supply_reason(step, link)}"
+    if move.limit == "fifo":
+        return f"traffic stood in the way waiting for {full}, which could take only {room}"
+    return f"{full} could take only {room}"
 
 
 def _offers(step: Step, index: int, node: NodeState) -> Iterator[Block]:
@@ -83,8 +108,6 @@ def _flows(step: Step, node: NodeState, moves: list[Movement]) -> Iterator[Block
         for move in moves
     ]
     yield Table(["from", "to", "demand", "flow", "limited by"], rows, align="<<>><")
-    if all(move.limit == "demand" for move in moves):
-        yield "Every output had room, so all the demand passed."
     for output in node.outputs:
         into = [move for move in moves if move.output == output]
         if any(move.limit == "supply" for move in into):

@@ -11,9 +11,10 @@ from mlsim_des.errors import ScenarioError, plural
 from mlsim_des.io import times
 from mlsim_des.scenario.events import Incident
 from mlsim_des.teaching import agenda
+from mlsim_des.teaching.agents_picture import draw_agents
 from mlsim_des.teaching.close_up import PHASE_WORDS, CloseUp
 from mlsim_des.teaching.explain import explain_link, explain_node
-from mlsim_des.teaching.pictures.agents_picture import draw_agents
+from mlsim_des.teaching.loops import agent_loop, loop_html
 from mlsim_des.teaching.road_view import draw_road, road_view
 from mlsim_des.text.prose import html_of
 from mlsim_des.text.tables import escaped
@@ -168,7 +169,11 @@ class Panel:
         if not self._node.value:
             return ""
         words = f"Phase {phase}: {PHASE_WORDS[phase]}" if phase else "Press Phase to see messages."
-        return f"{draw_agents(self._close_up)}<div>{words} Flows are in veh/h.</div>"
+        words += " Amounts are in veh/h. A Flow is a node's reply, so it points at the link."
+        loop = ""
+        if self.sim.engine == "agents":
+            loop = loop_html(agent_loop(self.sim, node=self._node.value))
+        return f'{draw_agents(self._close_up)}<div style="margin:0.5em 0">{words}</div>{loop}'
 
     # Incidents
 

@@ -1,21 +1,24 @@
 """A comparison on a screen: the report's own words, tables and contours, and its downloads."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from nicegui import ui
 
 from mlsim_des.app.jobs import Progress
-from mlsim_des.app.screens.screen import Screen, button, sentence
+from mlsim_des.app.parts.controls import button, sentence
+from mlsim_des.app.parts.screen import Screen
+from mlsim_des.errors import ScenarioError
 from mlsim_des.report import comparison_tables, palette
-from mlsim_des.report.pages import contour_data
-from mlsim_des.report.pages.page import Block, Text, Tiles, render_blocks
+from mlsim_des.report.pages import contour_data, first_page
+from mlsim_des.report.pages.page import Block, Folded, Text, Tiles, render_blocks
 from mlsim_des.report.writing import write_report, write_workbook
+from mlsim_des.results import Results
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.caveats import run_warnings
-from mlsim_des.results.comparison import Comparison
+from mlsim_des.results.comparison import Comparison, titled
 from mlsim_des.results.display import in_unit, shown
 from mlsim_des.results.results import measures_of, period_of
 from mlsim_des.results.strips import lay_out_strips
@@ -40,6 +43,15 @@ _MOST_TIMES, _MOST_PLACES = 300, 200
 
 def verdicts(comparison: Comparison) -> list[Block]:
     return [Text(sentence(verdict), "lead") for verdict in comparison.verdicts.values()]
+
+
+def cover(comparison: Comparison) -> list[Block]:
+    """The first page of the comparison. What that has no room for is folded away."""
+    shown = titled(comparison)
+    blocks, rest = first_page.cover(shown), first_page.split_caveats(shown)[1]
+    if rest:
+        blocks.append(Folded("Assumptions", [Text(note, "warning") for note in rest]))
+    return blocks
 
 
 def caveats(comparison: Comparison) -> list[Block]:
@@ -88,9 +100,9 @@ def headline_tiles(comparison: Comparison) -> list[Block]:
     return [Tiles(tiles), Text(counted, "muted")]
 
 
-def contours_html(comparison: Comparison, view: str) -> str:
+def contours_html(results: Mapping[str, Results], view: str) -> str:
     """One lane group's speeds in each run, or the `CHANGE` in both from the first to the last."""
-    runs = {name: measures_of(results) for name, results in comparison.results.items()}
+    runs = {name: measures_of(one) for name, one in results.items()}
     base, *_, last = runs.values()
     if view == CHANGE:
         fields = difference_fields(base, last, _MOST_TIMES)
@@ -124,11 +136,13 @@ class ContourView(ui.element):
         self.client.run_javascript(f"mlsimApp.showContours(...{arguments})")
 
 
-def download_buttons(screen: Screen, compare: Callable[[Progress], Comparison]) -> None:
+def download_buttons(screen: Screen, compare: Callable[[Progress], Comparison | None]) -> None:
     async def download(name: str, write: Callable[[Comparison, Path], Path]) -> None:
         def content(progress: Progress) -> bytes:
+            if (comparison := compare(progress)) is None:
+                raise ScenarioError("there is nothing to compare yet.")
             with TemporaryDirectory() as folder:
-                return write(compare(progress), Path(folder, name)).read_bytes()
+                return write(comparison, Path(folder, name)).read_bytes()
 
         if data := await screen.run(f"Writing {name}", content):
             ui.download.content(data, name)

@@ -1,65 +1,17 @@
-"""What every screen has: the workspace, a way to call the library, and a few plain controls."""
+"""Plain controls, so that every screen looks and reads alike."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
-from nicegui import background_tasks, ui
+from nicegui import ui
 
-from mlsim_des.app.jobs import Outcome, Progress, Stopped
-from mlsim_des.app.workspace import Project, Workspace
-from mlsim_des.errors import ScenarioError
 from mlsim_des.report.pages.page import Block, render_blocks
+from mlsim_des.report.road.geometry import RoadGeometry, Span
 
-
-class Screen(ui.element):
-    """It is built anew from the workspace whenever it is shown, and keeps nothing of its own."""
-
-    def __init__(self, workspace: Workspace) -> None:
-        super().__init__("div")
-        self.workspace, self._project = workspace, workspace.project
-        with self.classes("screen"):
-            self.build()
-        background_tasks.create(self.load(), context=self)
-
-    @property
-    def project(self) -> Project:
-        assert self._project
-        return self._project
-
-    def build(self) -> None:
-        """Lay out the controls. This must be quick."""
-
-    async def load(self) -> None:
-        """Fill them with what takes time."""
-
-    async def run(
-        self,
-        label: str,
-        work: Callable[[Progress], Outcome],
-        is_wanted: Callable[[], bool] = lambda: True,
-    ) -> Outcome | None:
-        """The outcome of a job; None if it was refused or stopped, or the screen has gone."""
-        client = self.client
-
-        def watched(progress: Progress) -> Outcome:
-            def report(share: float) -> None:
-                if self.is_deleted or not is_wanted():
-                    raise Stopped
-                progress(share)
-
-            report(0)
-            return work(report)
-
-        try:
-            outcome = await self.workspace.jobs.run(label, watched)
-        except ScenarioError as error:
-            with client:
-                refuse(self.workspace.folder.in_short(error))
-            return None
-        except Stopped:
-            return None
-        return None if self.is_deleted else outcome
+_LONG_ROAD = 20
+"""With more ramps than this, a part of the road can be chosen."""
 
 
 def refuse(message: str) -> None:
@@ -81,6 +33,13 @@ def card(title: str = "", note: str = "") -> ui.element:
     return section
 
 
+def folded(title: str, is_open: bool = False) -> ui.element:
+    """The place for what shows when its title is clicked."""
+    with ui.element("details").props("open" if is_open else ""):
+        ui.html(escape(title), sanitize=False, tag="summary")
+        return ui.element("div").classes("stack")
+
+
 def bar() -> ui.element:
     """Controls in a row that wraps."""
     return ui.element("div").classes("bar")
@@ -99,9 +58,13 @@ def icon_button(label: str, action: Callable[..., Any], icon: str) -> ui.button:
     return made
 
 
-def select(label: str, options: Sequence[Any] | dict[Any, str], value: Any = None) -> ui.select:
-    listed = options if isinstance(options, dict) else list(options)
-    return ui.select(listed, label=label, value=value).props("outlined dense options-dense")
+def select(label: str, options: Sequence[Any] | Mapping[Any, str], value: Any = None) -> ui.select:
+    """With a list as its value, several can be chosen."""
+    listed = dict(options) if isinstance(options, Mapping) else list(options)
+    menu = ui.select(listed, label=label, value=value, multiple=isinstance(value, list))
+    if isinstance(value, list):
+        menu.props("use-chips").classes("several")
+    return menu.props("outlined dense options-dense stack-label hide-bottom-space")
 
 
 def text_field(label: str, value: str = "", hint: str = "") -> ui.input:
@@ -121,7 +84,9 @@ def markup() -> ui.html:
 
 
 def show_blocks(target: ui.html, blocks: Sequence[Block]) -> None:
-    target.classes("blocks").set_content(render_blocks(blocks))
+    """Without the data that blocks carry for the pages' scripts. Users' text is escaped already."""
+    html = re.sub(r"<script .*?</script>", "", render_blocks(blocks), flags=re.DOTALL)
+    target.classes("blocks").set_content(html)
 
 
 class Picture(ui.element):
@@ -151,3 +116,15 @@ class Picture(ui.element):
             self.width = width
             return self._on_resize()
         return None
+
+
+def part_chooser(road: RoadGeometry, span: Span | None, choose: Callable[[Span], Any]) -> None:
+    """On a long road, a slider for the part that is drawn. A short part has room for every name."""
+    if len(road.ramps) > _LONG_ROAD:
+        length = round(road.end + 0.05, 1)
+        low, high = span or (0, length)
+        with bar():
+            ui.label(f"Part of the road ({road.plan.units.length})").classes("note")
+            part = ui.range(min=0, max=length, step=0.1, value={"min": low, "max": high})
+            part.classes("grow").props("label")
+            part.on("change", lambda event: choose((event.args["min"], event.args["max"])))

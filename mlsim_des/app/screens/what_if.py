@@ -1,31 +1,28 @@
-"""What if: sliders that run the day again, and the alternatives that are kept."""
+"""What if: sliders that run the day again."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from nicegui import ui
 
-from mlsim_des.app import sliders
 from mlsim_des.app.jobs import Progress
-from mlsim_des.app.screens import comparing
-from mlsim_des.app.screens.screen import (
-    Screen,
+from mlsim_des.app.parts import comparing
+from mlsim_des.app.parts.controls import (
     bar,
     button,
     card,
-    icon_button,
     markup,
     on_commit,
-    select,
     show_blocks,
     text_field,
 )
-from mlsim_des.app.what_if import WhatIf
+from mlsim_des.app.parts.screen import Screen
+from mlsim_des.app.planning import sliders
 from mlsim_des.io.times import format_clock
-from mlsim_des.report import comparison_tables
-from mlsim_des.report.pages.page import Block, Text
+from mlsim_des.report.pages.page import Block
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results.results import measures_of
 from mlsim_des.results.strips import lay_out_strips
@@ -40,7 +37,7 @@ class WhatIfScreen(Screen):
     """A slider that moves stops the run that it has outdated."""
 
     @property
-    def what_if(self) -> WhatIf:
+    def what_if(self) -> sliders.WhatIf:
         return self.project.what_if
 
     def build(self) -> None:
@@ -50,37 +47,22 @@ class WhatIfScreen(Screen):
                 self.controls = ui.element("div").classes("stack")
                 self._lay_out_sliders()
                 self.period = text_field("Count only these hours", self.what_if.period or "")
-                self.period.props["placeholder"] = "all, or such as 06:00-09:00"
+                self.period.props["placeholder"] = "such as 06:00-09:00"
                 on_commit(self.period, self._set_period)
-                self.name = text_field("Name of this alternative")
+                self.name = text_field("Name of this option")
                 with bar():
-                    button("Keep", self._keep, "bookmark", is_main=True)
+                    button("Keep as an option", self._keep, "bookmark", is_main=True)
                     button("Reset", partial(self._restore, sliders.Sliders()))
             with card().classes("stack") as self.outcome:
                 self.again = button("Run", self._try, "play_arrow", is_main=True)
                 self.again.set_visibility(False)
                 self.headlines = markup().props("aria-live=polite")
+                self.caveats = markup()
                 self.view = ui.toggle([]).props("no-caps unelevated").classes("views")
                 self.contours = comparing.ContourView()
-                self.caveats = markup()
-        with card("Alternatives").classes("stack"):
-            self.kept = ui.element("div").classes("stack")
-            self.table = markup()
-            with bar():
-                comparing.download_buttons(self, self.what_if.all_kept)
-                ui.switch(
-                    "Let demand respond", value=self.what_if.responds, on_change=self._respond
-                )
-                own = self.workspace.folder.name(self.project.draft.path)
-                if files := [
-                    name for name in self.workspace.folder.files("scenario") if name != own
-                ]:
-                    self.file = select("Add a scenario file", files).classes("roomy")
-                    self.file.on_value_change(self._keep_file)
 
     async def load(self) -> None:
         await self._try()
-        await self._list_kept()
 
     # The sliders
 
@@ -216,73 +198,23 @@ class WhatIfScreen(Screen):
         else:
             lead, caveats = comparing.verdicts(comparison), comparing.caveats(comparison)
         headlines = [*lead, *comparing.headline_tiles(comparison)]
-        contours = comparing.contours_html(comparison, what_if.view)
+        contours = comparing.contours_html(comparison.results, what_if.view)
         return headlines, caveats, contours, views
 
     async def _set_view(self) -> None:
         self.what_if.view = self.view.value
         await self._try()
 
-    # The alternatives
-
     async def _keep(self) -> None:
-        settings = self.what_if.sliders
-        await self._add(self.name.value.strip() or settings.describe(), lambda: settings)
-        self.name.set_value("")
+        moved, project = self.what_if.sliders, self.project
+        name = self.name.value.strip() or moved.describe()
 
-    async def _keep_file(self) -> None:
-        if name := self.file.value:
-            self.file.set_value(None)
-            await self._add(name.rpartition(".")[0], lambda: self.workspace.folder.path(name))
+        def work(_: Progress) -> Path:
+            keys = moved.apply(project.options.scenario(project.draft.path), name).to_dict()
+            return project.options.add(name, project.draft.path, keys)
 
-    async def _add(self, name: str, source: Callable[[], Any]) -> None:
-        if await self.run(
-            "Comparing", lambda progress: self.what_if.keep(name, source(), progress)
-        ):
-            ui.notify(f"Kept {name}. It is listed under Alternatives.", type="positive")
-            await self._list_kept()
-
-    async def _respond(self, event: Any) -> None:
-        self.what_if.responds = event.value
-        await self._list_kept()
-
-    async def _remove(self, name: str) -> None:
-        await self.run("Comparing", lambda _: self.what_if.kept.pop(name, None))
-        await self._list_kept()
-
-    async def _save(self, name: str) -> None:
-        def work(_: Progress) -> str:
-            scenario = self.what_if.scenario(name, self.what_if.kept[name])
-            return self.workspace.folder.name(self.project.draft.save_alternative(scenario))
-
-        if written := await self.run("Saving", work):
-            ui.notify(f"Saved {written}.", type="positive")
-
-    async def _list_kept(self) -> None:
-        if self.is_deleted:
-            return
-        self.kept.clear()
-        with self.kept:
-            for name, source in self.what_if.kept.items():
-                with bar().classes("spread listed"):
-                    ui.label(name).classes("strong")
-                    with bar():
-                        if isinstance(source, sliders.Sliders):
-                            icon_button(f"Show {name}", partial(self._restore, source), "tune")
-                            icon_button(f"Save {name} as a file", partial(self._save, name), "save")
-                        icon_button(f"Remove {name}", partial(self._remove, name), "delete")
-            if not self.what_if.kept:
-                ui.label(
-                    "Keep a few to compare them here. Until then, a download sets the sliders as "
-                    "they stand against the base."
-                ).classes("note")
-        show_blocks(self.table, [])
-        if self.what_if.kept and (blocks := await self.run("Comparing", self._comparison)):
-            show_blocks(self.table, blocks)
-
-    def _comparison(self, progress: Progress) -> list[Block]:
-        comparison = self.what_if.all_kept(progress)
-        table = comparison_tables.measures_table(comparison)
-        scores = comparison_tables.scorecard(comparison)
-        lead = Text(comparison_tables.headline(comparison), "lead")
-        return [lead, scores, table, *comparing.caveats(comparison)]
+        with self.held():
+            is_saved = await self.ensure_saved("An option is a file that extends the saved base.")
+            if is_saved and (path := await self.run("Writing the option", work)):
+                ui.notify(f"Wrote {path.name}. It is compared under Options.", type="positive")
+                self.name.set_value("")

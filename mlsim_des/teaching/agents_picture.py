@@ -4,7 +4,8 @@ Whatever can be explained carries `data-link` or `data-node`, for a page to act 
 """
 
 from collections.abc import Iterator
-from math import isinf
+from math import isinf, isnan
+from textwrap import wrap
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from mlsim_des.model.diagram import FundamentalDiagram
 from mlsim_des.model.records import Floats
 from mlsim_des.report import palette
 from mlsim_des.report.marks import shortened
+from mlsim_des.report.road.shapes import text_width
 from mlsim_des.report.road.svg import LETTER, box, line, picture, tag, text
 from mlsim_des.teaching.close_up import MOST_NODES, CloseUp, Sent, Subject, neighbourhood
 from mlsim_des.teaching.road_view import waiting_at
@@ -137,22 +139,30 @@ class _Drawing:
         for name, place in self.places.items():
             state, subject = self.close_up.sim.link(name), Subject("link", name)
             x, y = self.corner(place)
-            title = shortened(name, int(self.link / LETTER) - 1)
             outline = self._outline(subject, "demand", "update")
             parts = [
                 box(x, y, self.link, LINK, "white", name, **outline),
-                text(x + self.link / 2, y + 16, title, anchor="middle", font_size=11.5),
+                *self._title(name, x + self.link / 2, y, 2 if state.length else 4),
                 *(self._road(state, x, y) if state.length else self._ramp(state, x, y)),
             ]
             yield self._agent(subject, parts, f"Link {name}, {state.vehicles:.1f} vehicles")
 
+    def _title(self, name: str, middle: float, top: float, most_lines: int) -> Iterator[str]:
+        """A long name goes on in smaller letters, over several lines."""
+        if text_width(name, 11.5) <= self.link - 4:
+            yield text(middle, top + 16, name, anchor="middle", font_size=11.5)
+            return
+        letters = int(len(name) * (self.link - 10) / text_width(name, 10))
+        for row, words in enumerate(wrap(name, letters, max_lines=most_lines, placeholder="…")):
+            yield text(middle, top + 12 + 11 * row, words, anchor="middle", font_size=10)
+
     def _ramp(self, state: LinkState, x: float, y: float) -> Iterator[str]:
         middle = x + self.link / 2
         kind = _KINDS.get(state.lane_group, state.lane_group)
-        yield text(middle, y + 52, kind, palette.MUTED, "middle")
+        yield text(middle, y + 66, kind, palette.MUTED, "middle")
         if (link := self.layout.index[state.id]) in self.layout.origins:
             queue = waiting_at(self.run, link, self.road)
-            yield text(middle, y + 72, f"{queue:.1f} waiting", anchor="middle")
+            yield text(middle, y + 84, f"{queue:.1f} waiting", anchor="middle")
 
     def _road(self, state: LinkState, x: float, y: float) -> Iterator[str]:
         """Its point on its diagram, above a bar that shows how full it is on the same axis."""
@@ -202,9 +212,18 @@ class _Drawing:
         ends = [(left + 5, y), (left + self.gap - 5, y)][:: 1 if is_input != from_node else -1]
         middle, colour = left + self.gap / 2, _COLOURS.get(sent.message, palette.INK)
         value = "any" if isinf(sent.value) else amount(sent.value)
+        if isnan(sent.value):
+            value, ends = "lost", [ends[0], (middle, y)]
         parts = [
             box(left + 2, y - 35, self.gap - 4, 42.0, "transparent", sent.content, rx=5),
-            text(middle, y - 22, sent.message, colour, "middle", font_size=11),
+            text(
+                middle,
+                y - 22,
+                "Flow reply" if from_node else sent.message,
+                colour,
+                "middle",
+                font_size=11,
+            ),
             text(middle, y - 7, value, colour, "middle", font_size=14, font_weight="bold"),
         ]
         return self._arrow(sent, ends, parts, Subject("node" if from_node else "link", sent.sender))

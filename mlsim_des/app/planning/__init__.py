@@ -1,0 +1,1 @@
+"""A planner's work: calibrating, the sliders, the usual options, and comparing them."""
