@@ -115,6 +115,10 @@ def _changes(base: Measures, own: Measures) -> Iterator[str]:
 # The road
 
 
+def distance_word(plan: Plan) -> str:
+    return "mile" if plan.units.name == "us" else "km"
+
+
 def _place(plan: Plan, segments: Iterable[str] | None) -> str:
     """Such as `at Oak Street` or `from mile 2.1 to 3.4`, after a space. All the road has none."""
     if segments is None:
@@ -127,7 +131,7 @@ def _place(plan: Plan, segments: Iterable[str] | None) -> str:
         return f" at {listed(chosen)}"
     if len(chosen) > 1 and set(chosen) == {segment for segment, _ in layout.cells}:
         return " along the whole road"
-    unit = "mile" if plan.units.name == "us" else "km"
+    unit = distance_word(plan)
     start = min(link.position for link in links)
     end = max(link.position + link.length for link in links)
     if end - start < 0.5:
@@ -274,7 +278,10 @@ def _controller_words(spec: ControllerSpec, plan: Plan) -> str:
     if isinstance(spec.price, dict):
         price = "a toll that goes by the time of day"
     elif spec.price is not None:
-        price = f"a toll of {spec.price:.2f}"
+        per = {"zone": " a zone", "distance": f" a {distance_word(plan)}"}.get(spec.charge, "")
+        price = f"a toll of {spec.price:.2f}{per}"
+    for name, factor in spec.price_factor.items():
+        price += f", {_more_or_less(factor)} for {class_words(plan, name)}" if factor != 1 else ""
     hours = f" {_hours(spec.hours)}" if spec.hours else ""
     where = _place(plan, spec.segments)
     return f"lets {_who(plan, spec.paying)} use the managed lane{where} for {price}{hours}"

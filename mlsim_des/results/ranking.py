@@ -10,7 +10,7 @@ from mlsim_des.results import agency
 from mlsim_des.results.benefits import Investment, Prices, incidents_in
 from mlsim_des.results.bottlenecks import incident_queue_end, list_bottlenecks
 from mlsim_des.results.catalogue import measure
-from mlsim_des.results.options import UNCHANGED, Option
+from mlsim_des.results.options import UNCHANGED, Option, distance_word
 from mlsim_des.results.ranges import Range, Trials, range_of
 from mlsim_des.results.verdict import Verdict
 from mlsim_des.text.words import listed, millions, money, number, rough, whole_percent
@@ -220,7 +220,7 @@ class Ranking:
             return "traffic flows freely with it and without it"
         if not queues:
             return "the queue that it causes is too small to count"
-        worst, unit = queues[0], "mile" if base.plan.units.name == "us" else "km"
+        worst, unit = queues[0], distance_word(base.plan)
         return (
             f"it does not change what gets through the main bottleneck, at {unit} "
             f"{worst['position']:.1f} from {worst['start']} to {worst['end']}"

@@ -9,6 +9,7 @@ from roads import CLASSES, hov_road, plain_road
 import mlsim_des as ml
 
 CRASH = {"type": "incident", "name": "crash", "at": "00:30", "segment": "s3", "lanes_closed": 1}
+BY_THE_MILE = {"price": 0.4, "charge": "distance", "price_factor": {"sov": 0.5}}
 SLOW_GP = {"type": "diagram", "at": "00:00", "free_speed": 40, "lane_group": "gp"}
 
 
@@ -49,6 +50,11 @@ def with_event(**event):
         (
             hov_road(controllers=[{"type": "toll", "paying": ["sov"], "price": 2}]),
             "Lets solo drivers use the managed lane for a toll of 2.00.",
+        ),
+        (
+            hov_road(controllers=[{"type": "toll", "paying": ["sov"], **BY_THE_MILE}]),
+            "Lets solo drivers use the managed lane for a toll of 0.40 a mile, "
+            "50% less for solo drivers.",
         ),
         (
             hov_road(controllers=[{"type": "ramp_meter", "ramp": "elm", "rate": 600}]),
