@@ -111,6 +111,7 @@ def test_hours_zones_gates_and_meters():
     tolls = made("Toll", road, zones=["s3"], prices="2, 3.5").controllers
     zones = [(toll.segments, toll.price, toll.paying) for toll in tolls]
     assert zones == [(["s1", "s2"], 2, ["sov"]), (["s3", "s4"], 3.5, ["sov"])]
+    assert {toll.charge for toll in tolls} == {"zone"}
     gated = made("Gates", road, gates=["s2"])
     assert [s.id for s in gated.corridor if s.gate] == ["s2"]
     assert gated.managed_lane.access == "gated"

@@ -9,7 +9,7 @@ from mlsim_des.scenario.schema.units import UNITS
 _LITRES_IN_A_GALLON = 3.785411784
 _NAMED_BY_USERS = (
     *("demand", "exits", "trips", "classes", "placeholders", "columns"),
-    *("ratios", "priorities", "inertia", "price_factor"),
+    *("ratios", "priorities", "inertia", "price_factor", "days", "usual"),
 )
 """The keys beneath these are names, and a ramp may well be called `speed`."""
 _BY_LAST_WORD = {

@@ -18,9 +18,9 @@ _IN_VALUES = {
 }
 """The keys whose values name each kind."""
 _IN_KEYS = {
-    "segment": ("corridor", "links", "ratios", "priorities"),
+    "segment": ("corridor", "links", "ratios", "priorities", "capacity"),
     "node": ("nodes",),
-    "ramp": ("ratios",),
+    "ramp": ("ratios", "usual"),
     "class": ("classes", "inertia", "value_of_time", "price_factor"),
     "controller": ("controllers",),
 }

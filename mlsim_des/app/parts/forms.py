@@ -24,6 +24,8 @@ _HINTS = {
     "by_flow": "[{at: 0, price: 1}, {at: 1200, price: 4}]",
     "by_density": "[{at: 0, price: 1}, {at: 20, price: 4}]",
 }
+_MEASURED = ("days", "usual")
+"""Tables that a calibration writes. No one types them, so they have no field."""
 _TEXTS = ("description", "caveats")
 """These are typed in a larger box, and caveats one to a line."""
 
@@ -60,11 +62,13 @@ class Form:
         keys = sorted(known.values(), key=lambda key: not key.is_required)
         if only is not None:
             keys = [known[name] for name in only if name in known]
+        keys = [key for key in keys if key.name not in _MEASURED]
+        inner = [key for key in keys if _is_part(key, value_at(self.data, (*path, key.name)))]
         with ui.element("div").classes("fields explained" if self.explains else "fields"):
-            for key in (key for key in keys if not key.part):
+            for key in (key for key in keys if key not in inner):
                 made = self._controls[(*path, key.name)] = self._field(key, (*path, key.name))
                 made.props["hint" if self.explains else "title"] = key.help
-        for key in keys:
+        for key in inner:
             if key.part:
                 ui.label(sentence(key.name.replace("_", " "))).classes("strong")
                 with ui.element("div").classes("inner"):
@@ -108,6 +112,13 @@ class Form:
                 control.props["error-message"] = " ".join(map(sentence, problems))
             is_shown |= bool(problems)
         return is_shown
+
+
+def _is_part(key: Key, value: object) -> bool:
+    """A value of time that is given by class has no part's keys, and is shown as text."""
+    if key.part is None or not isinstance(value, dict) or dict not in key.kinds:
+        return key.part is not None
+    return value.keys() <= keys_of(key.part).keys()
 
 
 def _is_lines(key: Key, value: object) -> bool:

@@ -80,6 +80,14 @@ class Screen(ui.element):
             return None
         except Stopped:
             return None
+        except Question:
+            raise
+        except Exception as error:  # or the screen would wait without a word
+            with client:
+                refuse(
+                    f"{label} failed on a fault of the program's ({error}). The terminal says more."
+                )
+            raise
         return None if self.is_deleted else outcome
 
     async def save(self) -> bool:

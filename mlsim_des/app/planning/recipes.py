@@ -298,13 +298,14 @@ def _toll(scenario: Scenario, keys: Data, answers: Answers) -> None:
     for number, segments in enumerate(zones):
         toll: Data = {"type": "toll", "paying": list(answers["paying"])}
         if len(zones) > 1:
-            toll |= {"name": f"Zone {number + 1}", "segments": segments}
+            toll |= {"name": f"Zone {number + 1}", "segments": segments, "charge": "zone"}
         if prices:
             toll["price"] = prices[number % len(prices)]
         else:
             toll |= {"target_speed": target, "min_price": 0.25, "max_price": 10}
-        if old and "value_of_time" in old[0]:
-            toll["value_of_time"] = old[0]["value_of_time"]
+        for key in ("value_of_time", "price_factor"):
+            if old and key in old[0]:
+                toll[key] = old[0][key]
         keys["controllers"].append(toll)
 
 

@@ -116,7 +116,8 @@ class WhatIfScreen(Screen):
     def _toll_slider(self, paying: list[str]) -> None:
         """Its first stop is the scenario as it is, and the others are fixed prices."""
         tolls, toll = sliders.tolls(self.what_if.base), self.what_if.sliders.toll
-        step = max((one.value_of_time.median for one in tolls), default=20) / 80
+        medians = (value.median for one in tolls for value in one.values_of_time)
+        step = max(medians, default=20) / 80
         step = float(f"{step:.1g}") if step > 0.5 else 0.25
         self._slider(
             "Toll",
