@@ -88,14 +88,14 @@ def test_names_stay_text_in_the_terminal_and_in_every_csv_file(tmp_path):
         events=[{"type": "incident", "at": "00:30", "segment": "=1+1", "speed": 30, "name": "=x"}],
         controllers=[{"type": "ramp_meter", "ramp": "@ramp", "rate": 300}],
     )
-    file, out = str(tmp_path / "road.yaml"), str(tmp_path / "out")
+    file = str(tmp_path / "road.yaml")
     ml.save_scenario(road, file)
     for command in (["run", file, "--engine", "compiled"], ["compare", file, file]):
-        done = CliRunner().invoke(app, [*command, "--out", out])
+        done = CliRunner().invoke(app, [*command, "--out", str(tmp_path / command[0])])
         assert done.exit_code == 0 and "=[bold]x" in done.output
-    tables = list((tmp_path / "out").glob("*.csv"))
+    tables = list(tmp_path.glob("*/*.csv"))
     cells = {cell for t in tables for row in csv.reader(t.read_text().splitlines()) for cell in row}
-    assert len(tables) == 16 and {"'=1+1", "'@ramp", "'+sov", "'-hov", "'=[bold]x"} <= cells
+    assert len(tables) == 17 and {"'=1+1", "'@ramp", "'+sov", "'-hov", "'=[bold]x"} <= cells
     assert not [cell for cell in cells if re.match(r"[=+@]|-\D", cell)]
 
 

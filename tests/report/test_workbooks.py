@@ -40,14 +40,14 @@ def test_the_commands_write_workbooks_for_their_period(tmp_path):
         ["run", base, "--engine", "compiled"],
         ["compare", base, str(tmp_path / "b.yaml")],
     ):
-        options = ["--period", "00:30-01:00", "--out", str(tmp_path / "out")]
+        options = ["--period", "00:30-01:00", "--out", str(tmp_path / command[0])]
         done = CliRunner().invoke(app, [*command, *options])
         assert done.exit_code == 0 and "00:30 to 01:00" in done.output
         refused = CliRunner().invoke(app, [*command, "--period", "15:00-19:00"])
         assert "outside the run" in str(refused.exception) + refused.output
-    assert ("Vehicle time", "veh-h", 100) in rows(tmp_path / "out/results.xlsx", "Summary")
+    assert ("Vehicle time", "veh-h", 100) in rows(tmp_path / "run/results.xlsx", "Summary")
     assert ("Vehicle time (veh-h)", 100, 150, 50) in rows(
-        tmp_path / "out/comparison.xlsx", "Measures"
+        tmp_path / "compare/comparison.xlsx", "Measures"
     )
 
 

@@ -147,7 +147,11 @@ def test_the_verdict_names_what_gets_worse():
     )
     jam = {"type": "diagram", "at": "00:00", "free_speed": 30, "lane_group": "managed"}
     worse = ml.compare(hov_road(), hov_road(events=[jam])).ranking.worse[1]
-    assert "fails the federal speed standard" in worse and "carpools lose" in worse
+    assert "fails the federal speed standard" in worse
+    opened = hov_road({"eligible": "all"}, events=[SLOW_GP])
+    assert "worse: carpools lose" in " ".join(
+        ml.compare(hov_road(events=[SLOW_GP]), opened).verdict
+    )
 
 
 @pytest.mark.parametrize(
