@@ -75,6 +75,7 @@ def test_the_road_classes_and_profiles(load, project):
         ("On-ramp Elm", 1),
         ("Off-ramp Oak", 2),
     ]
+    assert road.diagrams.method is None
     assert road.classes["Truck"].pce == 2
     assert road.demand["mainline.SOV"] == {"00:00": 1000, "00:30": 3000}
     assert [(r.road, r.length) for r in list_roads(path, units="metric")] == [("A to B", 3)]

@@ -76,8 +76,7 @@ def test_the_placeholders_are_marked_and_run_without_a_queue(load, ways):
     for text in (imported.scenario.description, (imported.path.parent / "demand.csv").read_text()):
         assert "PLACEHOLDER" in text
     results = ml.Simulation(imported.scenario, "compiled").run()
-    measures = results.measures(["total_delay_hours", "total_vehicle_hours"])
-    assert measures["total_delay_hours"] < 1e-3 * measures["total_vehicle_hours"]
+    assert results.bottlenecks.empty
 
 
 @pytest.mark.parametrize("name", ["I-9", "i9", "I 9", "Interstate 9", "9"])
@@ -326,6 +325,47 @@ def test_reordering_and_cutting_ways_change_nothing(tmp_path_factory, draw, seed
         one.guesses,
         one.left_out,
     )
+
+
+def test_the_manuals_method_is_told_of_the_lanes_that_belong_to_ramps(load):
+    ways = [
+        *(north(*ends) for ends in [(0, 900), (1000, 2000), (2300, 4000), (4500, 6000)]),
+        *(
+            north(*ends, lanes=4)
+            for ends in [(900, 1000), (2000, 2300), (4000, 4300), (6000, 7500)]
+        ),
+        north(4300, 4500, lanes=4, maxspeed="55 mph"),
+        north(7500, 8000),
+        *(off(1000), on(2000), on(4000), off(4500), on(6000)),
+    ]
+    road = load(ways).scenario
+    assert road.diagrams.method == "hcm"
+    assert profile(road, "lanes", "acceleration_length", "deceleration_length", "weave_length") == [
+        (0, 3, None, pytest.approx(0.1, abs=0.001), None),
+        (1, 3, None, None, None),
+        (2, 3, pytest.approx(0.3, abs=0.001), None, None),
+        (4, 4, None, None, pytest.approx(0.5, abs=0.001)),
+        (4.5, 3, None, None, None),
+        (6, 4, None, None, None),
+        (7.5, 3, None, None, None),
+    ]
+
+
+def test_two_ramps_without_a_lane_between_them_are_no_weave(load):
+    road = load([north(0, 1000, 1400, 3000), on(1000), off(1400)]).scenario
+    assert profile(road, "weave_length") == [(0, None)]
+
+
+@pytest.mark.parametrize(
+    ("ways", "separation"),
+    [
+        (town(), "marking"),
+        ([north(0, 2000, hov__lanes="designated||", change__lanes="no|not_left|yes")], "buffer"),
+        (express(), "barrier"),
+    ],
+)
+def test_the_lanes_separation_is_the_maps(load, ways, separation):
+    assert load(ways, **NORTH).scenario.managed_lane.separation == separation
 
 
 def test_a_maps_text_stays_text(load):

@@ -29,6 +29,8 @@ class Junction:
     """The edges of an unsigned off-ramp that leads nowhere but back."""
     edges: list[Edge] = field(default_factory=list)
     """Those of the ramp or the connector itself, from the freeway outwards."""
+    lane_metres: float = 0
+    """The length of its acceleration or deceleration lane, if the map shows one."""
 
     @property
     def leaves(self) -> bool:

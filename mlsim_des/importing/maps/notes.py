@@ -86,11 +86,6 @@ class MapNotes:
             for row in found:
                 remarks[row].append(remark)
         sections = [piece.section for stretch in self.stretches for piece in stretch.pieces]
-        if not all(section.capacity for section in sections):
-            self.guesses.append(
-                "Where the map gives no capacity, the default is used. Free speeds are the map's "
-                "speed limits, which traffic often exceeds."
-            )
         lanes = [row["lanes"] + (row["managed_lanes"] or 0) for row in rows]
         for row, stretch in enumerate(self.stretches):
             fewest = min(p.section.lanes + p.section.managed_lanes for p in stretch.pieces)
@@ -120,6 +115,26 @@ class MapNotes:
             )
         for row, found_here in enumerate(remarks):
             rows[row]["notes"] = found_here
+
+    def on_method(self, rows: list[Row], broken_weaves: list[float]) -> None:
+        """What the Highway Capacity Manual's method was told, and what it was not."""
+        self.guesses.append(
+            "Where the map gives no capacity, the Highway Capacity Manual's is used. Free speeds "
+            "are the map's, and traffic often exceeds a speed limit."
+        )
+        self.caveats.append("The map does not count trucks, so the import assumed none.")
+        for key, sentence in (
+            ("weave_length", "An extra lane joins two ramps in {}, which is taken for a weave."),
+            ("acceleration_length", "A short extra lane in {} counts as an acceleration lane."),
+            ("deceleration_length", "A short extra lane in {} counts as a deceleration lane."),
+        ):
+            if found := [number for number, row in enumerate(rows) if row[key]]:
+                self.guesses.append(sentence.format(_segments(found)))
+        if broken_weaves:
+            self.left_out.append(
+                f"Weaving from {self._at(broken_weaves)}, since a gate or a change of lanes cuts "
+                "it into several segments."
+            )
 
     def on_unused(self, junctions: list[Junction]) -> None:
         """Names each tag or field of the road and its ramps that changed nothing."""

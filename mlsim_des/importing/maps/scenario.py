@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mlsim_des.importing.draft import Draft, Row, printable
+from mlsim_des.importing.maps.auxiliary import find_weaves, without_speed_change_lanes
 from mlsim_des.importing.maps.graph import NOBODY, Policy, RoadMap, shape_of
 from mlsim_des.importing.maps.junctions import Junction
 from mlsim_des.importing.maps.notes import MapNotes
@@ -29,17 +30,19 @@ _STRAY = 4
 def map_draft(road_map: RoadMap, trace: Trace, span: tuple[float, float], units: str) -> Draft:
     """The scenario of the part of a trace between two positions, in metres."""
     start, end = span
-    pieces = clipped(trace.pieces, start, end)
+    pieces = clipped(without_speed_change_lanes(trace.pieces, trace.junctions), start, end)
     junctions = [j for j in trace.junctions if start + 1 < j.position < end - 1]
     for fault in filter(None, (piece.section.fault for piece in pieces)):
         raise fault
     usable = [junction for junction in junctions if not junction.is_closed]
     stretches = cut_up(pieces, usable, FREE_MPH * UNITS["metric"].per_mile)
+    stretches, broken_weaves = find_weaves(stretches)
     stranded = _drop_stranded(stretches)
     rows = _rows(stretches, units)
     notes = MapNotes(road_map, trace, stretches, units)
     notes.on_road(rows)
     notes.on_junctions([j for j in junctions if j.is_closed], stranded)
+    notes.on_method(rows, broken_weaves)
     notes.on_unused(junctions)
     if road_map.on_earth:
         along, shape = shape_of(trace.freeway.edges)
@@ -57,6 +60,7 @@ def map_draft(road_map: RoadMap, trace: Trace, span: tuple[float, float], units:
         "units": units,
         "start": _HOURS[0],
         "end": "09:00",
+        "diagrams": {"method": "hcm"},
     }
     keys |= _lane_policy(stretches, rows, notes)
     keys |= {"corridor": rows, **_placeholders(rows, keys)}
@@ -85,13 +89,16 @@ def _rows(stretches: list[Stretch], units: str) -> list[Row]:
     def speed(kph: float | None) -> int | None:
         return round(kph * 1000 / UNITS[units].metres) if kph else None
 
+    def length(metres: float | None) -> float | None:
+        return max(round(metres / UNITS[units].metres, 4), 0.0001) if metres else None
+
     rows: list[Row] = []
     for number, stretch in enumerate(stretches, 1):
         section, up, down = stretch.section, stretch.upstream, stretch.downstream
         row: Row = {
             "id": f"s{number}",
             "name": None,
-            "length": max(round((down.placed - up.placed) / UNITS[units].metres, 4), 0.0001),
+            "length": length(down.placed - up.placed),
             "lanes": section.lanes,
             "managed_lanes": section.managed_lanes or None,
             "free_speed": speed(section.speed),
@@ -104,6 +111,10 @@ def _rows(stretches: list[Stretch], units: str) -> list[Row]:
             ramps = [junction for junction in cut.junctions if junction.kind == kind]
             row[kind] = [ramp.name for ramp in ramps]
             row[f"{kind}_lanes"] = [ramp.lanes or 1 for ramp in ramps]
+        for key, cut, kind in (("acceleration", up, "on_ramp"), ("deceleration", down, "off_ramp")):
+            lanes = [junction.lane_metres for junction in cut.junctions if junction.kind == kind]
+            row[f"{key}_length"] = length(max(lanes, default=None))
+        row["weave_length"] = length(stretch.weave_metres)
         leads = [f"Before {re.sub('^To ', 'exit to ', name)}" for name in row["off_ramp"]]
         merges = [f"After {re.sub('^From ', 'entry from ', name)}" for name in row["on_ramp"]]
         rows.append(row | {"name": next(iter(leads + merges), None), "gate": None, "notes": None})
@@ -124,6 +135,7 @@ def _lane_policy(stretches: list[Stretch], rows: list[Row], notes: MapNotes) -> 
     price = round(sum(piece.section.price * (piece.end - piece.start) for piece in pieces), 2)
     notes.on_policy(policy, price)
     lane: dict[str, Any] = {"access": "gated" if is_gated else "full"}
+    lane["separation"] = _commonest([(p, p.section.separation) for p in pieces], "marking")
     if not (policy.hov or policy.toll):
         return {"managed_lane": lane}
     classes = _classes(policy.occupants)
@@ -150,16 +162,18 @@ def _gate(before: Stretch, after: Stretch) -> str | None:
 
 def _one_policy(pieces: list[Piece]) -> Policy:
     """Of each thing that the map says anywhere, the value that covers the most road."""
+    values = {}
+    for key, usual in vars(Policy()).items():
+        given = [(piece, getattr(piece.section.policy, key)) for piece in pieces]
+        values[key] = _commonest([pair for pair in given if pair[1] != usual], usual)
+    return Policy(**values)
 
-    def commonest(key: str) -> Any:
-        usual = getattr(Policy(), key)
-        metres: dict[object, float] = defaultdict(float)
-        for piece in pieces:
-            if (value := getattr(piece.section.policy, key)) != usual:
-                metres[value] += piece.end - piece.start
-        return max(metres, key=lambda value: round(metres[value]), default=usual)
 
-    return Policy(**{key: commonest(key) for key in vars(Policy())})
+def _commonest(values: list[tuple[Piece, Any]], default: Any) -> Any:
+    metres: dict[object, float] = defaultdict(float)
+    for piece, value in values:
+        metres[value] += piece.end - piece.start
+    return max(metres, key=lambda value: round(metres[value]), default=default)
 
 
 def _classes(occupants: int) -> dict[str, dict[str, Any]]:

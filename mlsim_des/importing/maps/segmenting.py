@@ -34,6 +34,7 @@ class Stretch:
     section: Section
     """The one that covers most of it."""
     pieces: list[Piece]
+    weave_metres: float | None = None
 
 
 def clipped(pieces: list[Piece], start: float, end: float) -> list[Piece]:
@@ -66,7 +67,7 @@ def cut_up(pieces: list[Piece], junctions: list[Junction], usual_speed: float) -
     stretches: list[Stretch] = []
     for up, down in pairwise(cuts):
         inside = clipped(pieces, up.position, max(down.position, up.position + 0.01))
-        stretch = Stretch(up, down, _commonest(inside), inside)
+        stretch = Stretch(up, down, commonest(inside), inside)
         if (
             stretches
             and not up.junctions
@@ -118,7 +119,7 @@ def _form(section: Section) -> tuple[object, ...]:
     return *general, *managed, section.is_apart, section.one_way
 
 
-def _commonest(pieces: list[Piece]) -> Section:
+def commonest(pieces: list[Piece]) -> Section:
     """The lanes that cover most of the pieces, and among those the commonest speed."""
     by_lanes: dict[object, float] = defaultdict(float)
     by_form: dict[object, float] = defaultdict(float)
