@@ -53,7 +53,7 @@ def import_(
             _show_roads(list_roads(file, units=units, **tables))
             return
         choice = {"road": road, "direction": direction, "from_exit": first, "to_exit": last}
-        _show_import(import_road(file, out, units=units, **choice, **tables))
+        _show_import(import_road(file, out, units=units, **(tables | choice)))
 
 
 def _wrapped(text: str, lead: str) -> None:

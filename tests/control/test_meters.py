@@ -101,6 +101,25 @@ def test_alinea_beats_no_meter_by_half_where_a_bottleneck_has_broken_down():
     assert run(road).summary["total"]["delay_hours"] < 650
 
 
+def test_alinea_does_not_take_a_slow_weave_for_a_queue():
+    weave = {"on_ramp": "oak", "off_ramp": "ash", "weave_length": 0.1}
+    road = ml.Scenario(
+        end="00:30",
+        diagrams={"method": "hcm"},
+        corridor=[
+            {"id": "up", "length": 1, "lanes": 3},
+            {"id": "weave", "length": 0.1, "lanes": 4, **weave},
+            {"id": "merge", "length": 1, "lanes": 3, "on_ramp": "elm"},
+        ],
+        demand={"mainline": 4000, "oak": 1000, "elm": 300},
+        exits={"ash": 0.2},
+        controllers=[meter(target_density=40)],
+    )
+    results = run(road)
+    assert column(results, "weave", "speed").iloc[-1] < 2350 / 45  # the manual's speed at capacity
+    assert results.controls.rate.min() == results.controls.rate.max()
+
+
 @pytest.mark.slow
 def test_a_meter_reads_a_breakdown_alike_on_both_engines_and_after_a_save(tmp_path):
     road = lane_drop(cell_length=1).replace(end="00:15")

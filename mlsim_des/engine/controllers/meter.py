@@ -75,8 +75,9 @@ class MeterController(BuiltInController, spec=RampMeter):
         onward = self.plan.layout.own_lane(link)
         if onward is None or not diagrams.capacity_drop[onward] or links[rows.SLOWED, link]:
             return 0.0
-        at_capacity = links[rows.SPEED, link] * links[rows.HIGH_CRITICAL, link]
-        if at_capacity >= _HELD_BACK * links[rows.CAPACITY, link]:
+        critical = links[rows.HIGH_CRITICAL, link]
+        at_capacity = links[rows.CAPACITY, link] / critical if critical else 0.0
+        if links[rows.SPEED, link] >= _HELD_BACK * min(at_capacity, links[rows.SPEED_CAP, link]):
             return 0.0
         flow = links[rows.FLOW_OUT, link] / self.plan.grid.step_hours
         return float(diagrams.queued_density(flow)[link] / self.open_lanes([link])[0])

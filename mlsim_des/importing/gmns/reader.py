@@ -184,7 +184,7 @@ class _Reader:
         if self.kinds[link.row] != "freeway" or not metres:
             unread = ("its rows in segment.csv",) if segments else ()
             tags = self._tags([link], metres)
-            yield Edge(*ends, points, replace(tags, unread=tags.unread + unread), metres)
+            yield Edge(ends[0], ends[1], points, replace(tags, unread=tags.unread + unread), metres)
             return
         spans = []
         for segment in sorted(segments, key=lambda s: s.span[0] - s.span[1]):
