@@ -163,10 +163,8 @@ def test_jitter_and_exact_repeats_are_mended_and_named():
     shaken = table.assign(time=table.time + pd.to_timedelta(np.arange(16) % 5 - 2, "s"))
     data = read(pd.concat([shaken, shaken[:3]]))
     assert_same(data, read(table))
-    assert (
-        "3 rows, the first of them loops.csv, row 18" in data.notes[0]
-        and "rounded" in data.notes[1]
-    )
+    assert "rounded" in data.notes[0]
+    assert "3 rows, the first of them loops.csv, row 18" in data.notes[1]
 
 
 @pytest.mark.parametrize(
