@@ -51,6 +51,9 @@ class Scheduler:
             "exit_shares": plan.exits.ticks,
             "eligibility": [tick for span in plan.restricted for tick in span],
         }
+        for toll in plan.controllers.values() if plan.trips else ():
+            if toll.takes_payment:
+                profiles["eligibility"] += [tick for span in plan.hours_of(toll) for tick in span]
         changes: dict[int, list[Aspect]] = {}
         for aspect, ticks in profiles.items():
             for tick in ticks:

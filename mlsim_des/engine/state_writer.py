@@ -68,6 +68,8 @@ class StateWriter:
         if "eligibility" in aspects:
             self._eligible, self._closed = conditions.eligibility(), conditions.closed_lanes()
             self._set_access()
+            if self.trips:
+                self.trips.write_sales(conditions.tick)
         if "controls" in aspects:
             self.orders = conditions.orders()
             self._set_meters()

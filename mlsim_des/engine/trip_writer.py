@@ -6,6 +6,7 @@ from mlsim_des.engine.kernels.between_steps import rewrite_routes
 from mlsim_des.engine.state import State
 from mlsim_des.model import rows
 from mlsim_des.model.records import NEXT_EXIT, UNDRAWN, Floats
+from mlsim_des.scenario.controllers import Toll
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.trips import Trips
 
@@ -44,6 +45,14 @@ class TripWriter:
         self._tick = tick
         self._write_leaving()
         return np.asarray(demand[:, None] * self._trips.shares.at(tick))
+
+    def write_sales(self, tick: int) -> None:
+        """Outside a toll's hours, no one buys their way to a direct ramp."""
+        plan, on_sale = self._plan, self._state.toll_terms[:, rows.ON_SALE]
+        on_sale[:] = 0
+        for toll in plan.controllers.values():
+            if isinstance(toll, Toll) and any(a <= tick < b for a, b in plan.hours_of(toll)):
+                on_sale[np.ix_(toll.links(plan), plan.class_mask(toll.paying))] = 1
 
     def write_routes(self) -> None:
         state, lane = self._state, self._lane

@@ -185,6 +185,7 @@ class Route(Record):
     """With `trips`, where the traffic at one place is bound."""
 
     ramp: Index  # its own exit, or the next if it misses that at this node; or NO_RAMP
+    lane_links: Index  # how many links of the managed lane it can ride from this node on
     arrives: bool  # it can reach its own exit
 
 
@@ -392,6 +393,7 @@ class TollCell(Record):
     saved: float  # hours against the GP lanes, on this link
     wait_saved: float  # at an entry before it
     saved_to_end: float  # those two, and all that the rest of its stretch saves
+    value_needed: float  # the value of time at which a ride that ends by here is worth its price
     paid: float  # the share who have paid, of those who leave the lane at its end
     newcomers: float  # the share of its payers that has just joined the lane
     lanes: float

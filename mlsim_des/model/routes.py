@@ -14,7 +14,7 @@ from mlsim_des.model.road import Road
 def write_routes(road: Road) -> None:
     """Reads the gates, the access and the closures; writes `routes` and `ways`."""
     for route in road.routes:
-        route.arrives = False
+        route.arrives, route.lane_links = False, 0
     is_growing = True
     while is_growing:  # from the road's end backwards, so that one pass settles a corridor
         is_growing = False
@@ -24,7 +24,7 @@ def write_routes(road: Road) -> None:
 
 @outer_kernel
 def _route_link(road: Road, link: int) -> bool:
-    """Reads and writes the same for one link. Returns if any more of its traffic now arrives."""
+    """Reads and writes the same for one link. Returns if any of its traffic now gets further."""
     connection, is_new = road.connections[link], False
     for place in range(connection.first_place, connection.end_place):
         label, c = divmod(place - connection.first_place, road.rules[0].classes)
@@ -33,8 +33,9 @@ def _route_link(road: Road, link: int) -> bool:
         route = road.routes[place]
         route.ramp = road.exits[link, label - NEXT_EXIT].ramp if label >= NEXT_EXIT else NO_RAMP
         arrives = _find_ways(road, link, place, c)
-        is_new |= arrives and not route.arrives
-        route.arrives = arrives
+        lane_links = _lane_links(road, link, place, c)
+        is_new |= (arrives and not route.arrives) or lane_links > route.lane_links
+        route.arrives, route.lane_links = arrives, lane_links
         is_due = NEXT_EXIT <= label < NEXT_EXIT + connection.exits_here
         if is_due and not (arrives and road.links[rows.CAPACITY, route.ramp] > 0):
             route.ramp = _next_exit(road, link, c)
@@ -70,10 +71,11 @@ def _leads_to(road: Road, link: int, j: int, c: int, ramp: int) -> bool:
         return output == ramp and given != 0 and not is_cut_off
     if onto.kind == END:
         return (ramp == NO_RAMP) | (ramp == onto.beside)
-    if (
-        road_rule(node, connection, onto.kind, UNDRAWN, road.access[output, c], given, rules)
-        > BY_TOLL
-    ):
+    rule = road_rule(node, connection, onto.kind, UNDRAWN, road.access[output, c], given, rules)
+    if rule > BY_TOLL:
+        return False
+    is_direct = ramp != NO_RAMP and road.connections[ramp].direct
+    if is_direct and rule == BY_TOLL and not road.toll_terms[output, rows.ON_SALE, c]:
         return False
     if connection.direct and onto.kind != MANAGED and node.lane >= 0:
         return False
@@ -81,10 +83,21 @@ def _leads_to(road: Road, link: int, j: int, c: int, ramp: int) -> bool:
     if ramp != NO_RAMP and label == UNDRAWN:
         return False
     # No one waits at a closed lane for the sake of its direct ramp.
-    is_closed = onto.kind == MANAGED and road.links[rows.CAPACITY, output] == 0
-    if is_closed and ramp != NO_RAMP and road.connections[ramp].direct:
+    if is_direct and onto.kind == MANAGED and road.links[rows.CAPACITY, output] == 0:
         return False
     return bool(road.routes[onto.first_place + label * rules.classes + c].arrives)
+
+
+@kernel
+def _lane_links(road: Road, link: int, place: int, c: int) -> int:
+    """Reads how far some traffic can ride the managed lane beyond its link's end."""
+    node, rules = road.nodes[road.connections[link].node], road.rules[0]
+    if node.lane < 0 or not road.ways[place, node.lane]:
+        return 0
+    lane = road.outlets[node.first_outlet + node.lane].link
+    label = label_for(road, lane, road.routes[place].ramp)
+    onward = road.routes[road.connections[lane].first_place + label * rules.classes + c]
+    return min(onward.lane_links + 1, rules.roads)  # a ring has no end
 
 
 @kernel

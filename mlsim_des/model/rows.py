@@ -74,7 +74,8 @@ FLOW_ROWS = 4
 FROM_NEAR = 0  # before lane choice, the split ratio to it from the stock before it
 MAY_LEAVE = 1  # 0 while it has nowhere to go
 FROM_FAR = 2  # from the stock before that one, since the two lane groups' links alternate
-SPLIT_ROWS = 3
+WOULD_PAY = 3  # with `trips`: the share that would pay to join the lane, given where it is bound
+SPLIT_ROWS = 4
 
 # `Road.classes`, by class.
 PCE, INERTIA = range(2)
@@ -85,4 +86,5 @@ WILLING = 1  # the share that would pay to enter here
 EXIT_BIAS = 2  # how likely a payer is to take the exits at its end, against any driver of the class
 STAYING = 3  # the share that would pay to ride on from here
 LEAVING = 4  # the share of the class that has to leave the lane at its end
-TOLL_ROWS = 5
+ON_SALE = 5  # with `trips`: 1 within the hours of a toll that sells to the class
+TOLL_ROWS = 6

@@ -79,6 +79,9 @@ def _hold_back_unwilling(road: Road, node: Node, junction: Junction, c: int) -> 
         everyone = inside + (outside if node.joins else passing_by)
         staying = served_share(inside, road.toll_terms[lane.link, rows.STAYING, c] * everyone)
         _send_out(node, junction, c, staying, flows, road.supplies)
+    keenness = 1.0
+    if road.rules[0].has_trips:
+        willing, keenness = _willing_by_exit(road, junction, c, lane_served, gp_served)
     admitted = willing
     if inside > 0 and admitted < 1:
         unwilling = (1 - admitted) * (inside + outside)
@@ -88,6 +91,8 @@ def _hold_back_unwilling(road: Road, node: Node, junction: Junction, c: int) -> 
         if move.payers != c:
             continue
         inlet, share, stock = inlets[move.input], admitted, move.source
+        if road.rules[0].has_trips:
+            share = min(1.0, share * road.stock_splits[rows.WOULD_PAY, stock] / keenness)
         if inlet.kind == MANAGED:
             share = 0.0 if keep_place else staying
         elif inlet.is_entry and share < 1:  # those who wait have had their offer
@@ -95,6 +100,25 @@ def _hold_back_unwilling(road: Road, node: Node, junction: Junction, c: int) -> 
             passing = waiting * gp_served / (1 - share)
             share *= served_share(waiting, max(flows[rows.TOLD_ARRIVALS, stock], passing))
         move.free = share * move.open_share
+
+
+@outer_kernel
+def _willing_by_exit(
+    road: Road, junction: Junction, c: int, lane_served: float, gp_served: float
+) -> tuple[float, float]:
+    """Reads who of a class is at a node. Returns the willing share of all, and of those outside."""
+    everyone = willing = outside = willing_outside = 0.0
+    for move in junction.movements:
+        if move.payers == c and move.output == move.home:
+            is_inside = junction.inlets[move.input].kind == MANAGED
+            cars = move.open_share * road.flows[rows.DEMAND, move.source]
+            cars *= lane_served if is_inside else gp_served
+            paying = cars * road.stock_splits[rows.WOULD_PAY, move.source]
+            everyone, willing = everyone + cars, willing + paying
+            outside += 0.0 if is_inside else cars
+            willing_outside += 0.0 if is_inside else paying
+    share = willing / everyone if everyone > 0 else 0.0
+    return share, willing_outside / outside if willing_outside > 0 else 1.0
 
 
 @kernel

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_roads import CLASSES, segments
 from roads import assert_identical, hov_road, ramp_total, run
+from scipy.stats import lognorm
 
 import mlsim_des as ml
 from mlsim_des.results.results import measures_of
@@ -51,7 +52,7 @@ def random_trips(draw):
     for row in rows:
         row["on_ramp"] = row["on_ramp"] if len(origins) < 3 else None
         origins += filter(None, [row["on_ramp"]])
-        row["managed_off_ramp"] = None
+        row["managed_off_ramp"] = row["weave_length"] = None
         exits = filter(None, [row["off_ramp"], "end" if row is rows[-1] else None])
         for to in exits:
             for origin, name in zip(origins, CLASSES, strict=False):
@@ -146,6 +147,37 @@ def test_a_direct_ramp_is_reached_by_those_who_may_use_the_lane_or_pay_for_it(ac
     tolled = run(with_direct_ramp({"access": access}, controllers=[TOLL]))
     assert ramp_total(tolled, "park") == pytest.approx(300)
     assert tolled.summary["toll"] == pytest.approx({"payers": 255, "revenue": 127.5})
+
+
+def test_outside_a_toll_s_hours_no_one_buys_their_way_to_a_direct_ramp():
+    results = run(with_direct_ramp(controllers=[TOLL | {"hours": ["00:00-00:10"]}]))
+    paid = results.summary["toll"]["payers"]
+    assert paid == pytest.approx(85, abs=10)
+    assert ramp_total(results, "park") == pytest.approx(45 + paid)
+
+
+@pytest.mark.parametrize("access", ["full", "gated"])
+def test_drivers_pay_by_what_the_lane_saves_up_to_their_own_exit(access):
+    """The lane saves a minute a mile, and under gated access is left a segment before oak."""
+    slow = {"type": "diagram", "at": "00:00", "free_speed": 30, "lane_group": "gp"}
+    value = {"median": 20, "spread": 0.5}
+    corridor = [segment.replace(gate=access == "gated") for segment in hov_road().corridor]
+    corridor[0] = corridor[0].replace(off_ramp=None)
+    corridor[1] = corridor[1].replace(off_ramp="oak")
+    results = run(
+        road(
+            {"access": access},
+            {"mainline.sov": {"oak": 1000, "end": 1000}},
+            corridor=corridor,
+            events=[slow],
+            controllers=[TOLL | {"price": 1, "value_of_time": value}],
+        )
+    )
+    minutes = {"oak": 1.2 if access == "full" else 0.6, "end": 2.4}
+    willing = {to: lognorm(0.5, scale=20).sf(60 / saved) for to, saved in minutes.items()}
+    assert results.summary["toll"]["payers"] == pytest.approx(500 * sum(willing.values()), rel=0.03)
+    last = measures_of(results).plan.layout.segment_links("s4", "managed")[0]
+    assert measures_of(results).left[:, last].sum() == pytest.approx(500 * willing["end"], rel=0.03)
 
 
 def test_a_gate_that_shuts_carries_those_in_the_lane_past_their_exit():

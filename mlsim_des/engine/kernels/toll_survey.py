@@ -266,11 +266,35 @@ def _weigh_rides(road: Road, market: Market, first: int, c: int, looks_ahead: bo
         staying = _follow_ride(road, market, first, c, True, looks_ahead)
         terms[entry.link, rows.STAYING, c] = staying
     terms[entry.link, rows.WILLING, c] = 0.0
+    for cell in market.cells[first : len(market.cells) if road.rules[0].has_trips else first]:
+        cell.value_needed = inf
     if offer.is_on and market.buyers[entry.toll, c].pays:
         willing = _follow_ride(road, market, first, c, False, looks_ahead)
         if not offer.is_guarded:
             terms[entry.link, rows.WILLING, c] = willing
             offer.willing = max(offer.willing, willing)
+    if road.rules[0].has_trips:
+        _weigh_by_exit(road, market, first, c)
+
+
+@outer_kernel
+def _weigh_by_exit(road: Road, market: Market, first: int, c: int) -> None:
+    """Reads what each ride from a cell is worth; writes who would join there, by their exits."""
+    cells, entry = market.cells, market.cells[first]
+    node, buyer = road.nodes[entry.node], market.buyers[entry.toll, c]
+    is_selling = _is_way_in(road, entry) and not market.offers[entry.toll].is_guarded
+    for place in range(first + 1, len(cells)):  # beyond the ride's end, nothing more is saved
+        if cells[place].value_needed == inf:
+            cells[place].value_needed = cells[place - 1].value_needed
+    for inlet in road.inlets[node.first_inlet : node.end_inlet]:
+        connection = road.connections[inlet.link]
+        for label in range((connection.end_place - connection.first_place) // len(road.classes[0])):
+            place = connection.first_place + label * len(road.classes[0]) + c
+            links, share = road.routes[place].lane_links, 0.0
+            if is_selling and links > 0:
+                needed = cells[min(first + links, len(cells)) - 1].value_needed
+                share = willing_share(needed, 1.0, buyer.median, buyer.spread)
+            road.stock_splits[rows.WOULD_PAY, road.places[place]] = share
 
 
 @outer_kernel
@@ -291,7 +315,7 @@ def _follow_ride(
     cost, saved = _entry_price(road, market, entry, c), entry.wait_saved
     if is_inside:
         cost, saved = _ride_price(road, market, entry, c, seen_on), 0.0
-    is_free = cost <= 0
+    is_free, has_trips = cost <= 0, road.rules[0].has_trips
     # The values of time from which the best ride so far is worth its price, and waiting is not.
     best, to_join_now, valued, share = inf, 0.0, inf, 0.0
     willing, paying, remaining = 0.0, 0.0, 1.0
@@ -304,12 +328,15 @@ def _follow_ride(
                 extra = cost - _entry_price(road, market, cell, c)
                 to_join_now = max(to_join_now, _value_needed(extra, saved))
         saved += cell.saved + buyer.bonus * road.links[rows.LENGTH, cell.link]
-        is_last = cell.ends_stretch or cell.is_closed or remaining < _FEW
+        is_last = cell.ends_stretch or cell.is_closed or (remaining < _FEW and not has_trips)
         is_last = is_last or terms[cells[place + 1].link, rows.PAYING, c] == 0
         leaving = remaining if is_last else remaining * terms[cell.link, rows.LEAVING, c]
-        if leaving > 0 or road.nodes[road.connections[cell.link].node].leaves:
+        lane = road.connections[cell.link]
+        may_end = has_trips and (is_last or lane.exits_here > 0)
+        if leaving > 0 or may_end or road.nodes[lane.node].leaves:
             needed = max(to_join_now, _value_needed(cost, saved))
             best = min(best, needed) if looks_ahead or road.rules[0].charges_riders else needed
+        cell.value_needed = best
         if leaving > 0:
             if may_start and best != valued:
                 valued, share = best, willing_share(best, 1.0, buyer.median, buyer.spread)

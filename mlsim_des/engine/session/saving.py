@@ -103,6 +103,7 @@ def _stocks(state: State) -> dict[str, Floats]:
         "last_inflow": state.flows[rows.INFLOW],
         "last_outflow": state.flows[rows.OUTFLOW],
         "last_arrivals": state.stocks[rows.ARRIVED],
+        **({"would_pay": state.stock_splits[rows.WOULD_PAY]} if len(state.routes) else {}),
     }
 
 
