@@ -1,5 +1,6 @@
 """From a corridor's segments to cells and nodes."""
 
+from copy import copy
 from math import floor
 
 from mlsim_des import limits
@@ -30,13 +31,13 @@ def lay_out_corridor(scenario: Description, segments: list[Segment]) -> Layout:
     limits.CELLS.check(sum(a * b for a, b in zip(counts, groups, strict=True)), ("corridor",))
 
     ramp = defaults.ramp_diagram(scenario)
-    links = [_entry(_cells(scenario, segments[0], 0, 1, 1, 0.0))]
+    links = [_entry(_lane_groups(scenario, segments[0], 0))]
     nodes: list[NodeLayout] = []
     inputs: list[str] = [MAINLINE]
     exits: list[str] = []
     position, had_lane = 0.0, False
     for row, (segment, count) in enumerate(zip(segments, counts, strict=True)):
-        joining = _ramps(scenario, segment, row, ON_RAMP, position)
+        joining = _ramps(ramp, segment, row, ON_RAMP, position)
         links += joining
         inputs += [link.id for link in joining]
         has_lane = segment.managed_lanes > 0
@@ -45,8 +46,9 @@ def lay_out_corridor(scenario: Description, segments: list[Segment]) -> Layout:
                 f"'{segment.id}' has a gate but no managed lane. Set managed_lanes, or drop it.",
                 ("corridor", row, "gate"),
             )
+        lane_groups = _lane_groups(scenario, segment, row)
         for cell in range(1, count + 1):
-            cells = _cells(scenario, segment, row, cell, count, position)
+            cells = _cells(lane_groups, cell, count, position)
             outputs = [link.id for link in cells]
             anywhere = scenario.managed_lane.access == "full" or (
                 cell == 1 and has_lane != had_lane
@@ -58,7 +60,7 @@ def lay_out_corridor(scenario: Description, segments: list[Segment]) -> Layout:
             links += cells
             inputs, exits, position = outputs, [], position + cells[0].length
         had_lane = has_lane
-        leaving = _ramps(scenario, segment, row, OFF_RAMP, position)
+        leaving = _ramps(ramp, segment, row, OFF_RAMP, position)
         links += leaving
         exits = [link.id for link in leaving]
     end = f"{segments[-1].id}:end"
@@ -77,12 +79,9 @@ def lay_out_corridor(scenario: Description, segments: list[Segment]) -> Layout:
 
 
 def _ramps(
-    scenario: Description, segment: Segment, row: int, kind: int, position: float
+    diagram: LaneDiagram, segment: Segment, row: int, kind: int, position: float
 ) -> list[LinkLayout]:
-    diagram, keys = (
-        defaults.ramp_diagram(scenario),
-        ON_RAMP_KEYS if kind == ON_RAMP else OFF_RAMP_KEYS,
-    )
+    keys = ON_RAMP_KEYS if kind == ON_RAMP else OFF_RAMP_KEYS
     return [
         LinkLayout(
             name,
@@ -97,23 +96,19 @@ def _ramps(
     ]
 
 
-def _cells(
-    scenario: Description, segment: Segment, row: int, cell: int, count: int, position: float
-) -> list[LinkLayout]:
-    """The GP link, and the managed link if there is one, of one cell of a segment."""
+def _lane_groups(scenario: Description, segment: Segment, row: int) -> list[LinkLayout]:
+    """A segment's GP lanes, and its managed lanes if it has any, before they are cut into cells."""
 
     def link(kind: int, given: LaneDiagram, lanes: float, density: float | None) -> LinkLayout:
-        group = KIND_NAMES[kind]
         return LinkLayout(
-            id=f"{segment.id}:{group}" + (f":{cell}" if count > 1 else ""),
+            id=f"{segment.id}:{KIND_NAMES[kind]}",
             kind=kind,
             lanes=lanes,
             diagram=defaults.road_diagram(scenario, given, lanes if kind == MANAGED else 0),
             given=given,
             path=("corridor", row),
             segment=segment.id,
-            length=segment.length / count,
-            position=position,
+            length=segment.length,
             initial_density=first_given(density, scenario.initial_density),
         )
 
@@ -124,8 +119,17 @@ def _cells(
     given = defaults.managed_given(scenario, given).overlaid(segment, "managed_")
     managed = link(MANAGED, given, segment.managed_lanes, segment.managed_initial_density)
     managed.friction = first_given(segment.friction, scenario.managed_lane.friction)
-    managed.beside = gp.id
     return [gp, managed]
+
+
+def _cells(groups: list[LinkLayout], cell: int, count: int, position: float) -> list[LinkLayout]:
+    """The links of one of a segment's cells."""
+    cells = [copy(whole) for whole in groups]
+    for link in cells:
+        link.id += f":{cell}" if count > 1 else ""
+        link.length, link.position = link.length / count, position
+        link.beside = cells[0].id if link.kind == MANAGED else None
+    return cells
 
 
 def _entry(first: list[LinkLayout]) -> LinkLayout:

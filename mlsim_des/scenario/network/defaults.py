@@ -88,7 +88,8 @@ def ramp_diagram(scenario: Description, free_speed: float | None = None) -> Lane
 
 
 def _filled(given: LaneDiagram, usual: LaneDiagram) -> LaneDiagram:
-    return replace(usual, **{key: value for key, value in vars(given).items() if not isnan(value)})
+    pairs = zip(vars(given).values(), vars(usual).values(), strict=True)
+    return FundamentalDiagram(*(default if isnan(own) else own for own, default in pairs))
 
 
 def capacity_only(road: LaneDiagram, capacity: float) -> LaneDiagram:

@@ -72,7 +72,11 @@ def _describe(plan: Plan, site: SiteLayout) -> str:
         capacity = f"at most {junctions.most_weaving(weave):,.0f} cars an hour can weave"
         if part_of(plan, site.link).capacity:
             capacity = "its own capacity holds"
-        return f"{where}: weave between {names}, over {length}; {capacity}"
+        share = getattr(part_of(plan, site.link), "ramp_to_ramp_share", None) or 0
+        return (
+            f"{where}: weave between {names}, over {length}, with {share:.0%} from ramp to ramp; "
+            f"{capacity}"
+        )
     what, lane = (
         ("merge of", "acceleration") if site.kind == MERGE else ("diverge to", "deceleration")
     )
@@ -174,5 +178,10 @@ def _missed_weaves(plan: Plan) -> Iterator[str]:
         ):
             if getattr(one, key) is not None and not ramp:
                 yield f"'{one.id}' has no such ramp, so its {key} is not used."
+        if plan.trips and one.weave_length and one.ramp_to_ramp_share is None:
+            yield (
+                f"The weave at '{one.id}' takes all its ramps' traffic to weave, whatever the "
+                "trips. Give its ramp_to_ramp_share."
+            )
         if one.ramp_to_ramp_share and not one.weave_length:
             yield f"'{one.id}' has no weave_length, so its ramp_to_ramp_share is not used."
