@@ -14,6 +14,7 @@ from mlsim_des.results.measures import ratio
 from mlsim_des.results.segments import place_links, segment_name
 from mlsim_des.results.strips import Strip
 from mlsim_des.results.time_space import field
+from mlsim_des.scenario.network.hcm_notes import sites_on
 from mlsim_des.scenario.network.plan import Plan
 
 
@@ -39,7 +40,9 @@ def plot_diagram(
         links, colour = groups[group], GROUP_COLOURS[group]
         strip = Strip(links, np.append(0, np.cumsum(plan.lengths[links])))
         cells = field(measures, strip, measures.edges, strip.edges)
-        ax.plot(*_outline(plan, links[0]), color=colour, linewidth=1.2)
+        (line,) = ax.plot(*_outline(plan, links[0]), color=colour, linewidth=1.2)
+        if any(sites_on(plan, link, slowing=True) for link in links):
+            line.set_label("Diagram away from ramps")
         cars = ratio(measures.car_hours[:, links], measures.hours[:, links], 1.0).ravel()
         points = ax.scatter(
             cars * cells.density.ravel(), cars * cells.flow.ravel(), 14, marker=marker

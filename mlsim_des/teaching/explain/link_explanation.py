@@ -144,7 +144,7 @@ def _diagram(step: Step, state: LinkState, sent: LinkStep) -> Iterator[Block]:
         f"{state.free_speed:.4g} {units.speed}, wave speed {state.wave_speed:.4g} {units.speed}, "
         f"jam density {state.jam_density:.0f} {units.density}."
     )
-    if state.speed_at_capacity < BELOW_ROUND_OFF * state.free_speed:
+    if state.speed_at_capacity < BELOW_ROUND_OFF * state.free_speed and not sent.is_capped:
         yield (
             f"From {state.breakpoint:.0%} of capacity on its speed falls, to "
             f"{state.speed_at_capacity:.1f} {units.speed} at capacity."
