@@ -159,7 +159,7 @@ def lane(
 
 
 def _print_exits(calibration: "ExitCalibration", values: str) -> None:
-    from mlsim_des.calibration.data.field_data import listing
+    from mlsim_des.errors import listing
     from mlsim_des.report.pages.page import Table
     from mlsim_des.text.tables import print_table
 

@@ -329,6 +329,17 @@ def test_hours_that_no_station_measured_are_named():
     assert "at b (08:00-09:00 on 2024-03-12)" in filled_at_stations(data)[0]
 
 
+@pytest.mark.slow
+def test_a_calibrated_scenario_names_its_filled_hours():
+    table = plain(every="5min", count=60)
+    table = table.assign(flow=2400 + table.flow % 700, postmile=table.station.map({"a": 0, "b": 1}))
+    found = ml.calibrate_corridor(
+        table[table.time.dt.hour != 7], max_runs=0, workers=1, progress=False
+    )
+    assert "07:00-08:00 on 2024-03-12" in " ".join(found.scenario.caveats)
+    assert set(found.stations.filled_in) == {"07:00-08:00 on 2024-03-12"}
+
+
 def paired():
     times = pd.date_range("2024-03-12 06:00", periods=12, freq="1h")
     table = pd.DataFrame({"time": times, "zone": "North", "gp_flow": 4539, "managed_flow": 920})

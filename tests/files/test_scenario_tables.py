@@ -277,9 +277,9 @@ def test_other_headers_units_and_zones_give_the_same_scenario(study, name, conte
     assert study.load() == clean
 
 
-def tolled(study, prices):
+def tolled(study, prices, charge="entry"):
     study.write("prices.csv", prices)
-    toll = "controllers: [{type: toll, paying: [sov], price: prices.csv}]"
+    toll = f"controllers: [{{type: toll, paying: [sov], price: prices.csv, charge: {charge}}}]"
     study.write("toll.yaml", f"extends: scenario.yaml\n{toll}")
     return study.load("toll.yaml").controllers[0].price
 
@@ -294,6 +294,13 @@ def test_prices_as_agencies_publish_them(study):
         tolled(study, "from,to,price\n06:00,06:15,1.50\n06:30,07:00,2.75")
     with pytest.raises(ScenarioError, match="charge: distance"):
         tolled(study, "time,price ($/mi)\n06:00,1.50")
+
+
+@pytest.mark.parametrize(
+    "cells", ["price\n06:00,0.5", "Toll (¢/mi)\n06:00,50", "toll ($/km)\n06:00,0.310686"]
+)
+def test_a_toll_by_distance_takes_prices_by_distance(study, cells):
+    assert tolled(study, f"time,{cells}", "distance")["06:00"] == pytest.approx(0.5, abs=1e-6)
 
 
 def test_hours_that_are_held_are_named(study):

@@ -6,8 +6,7 @@ import pandas as pd
 from mlsim_des.calibration.corridor.day_model import CARPOOL_OCCUPANCY, DayModel
 from mlsim_des.calibration.corridor.road_values import within_hours
 from mlsim_des.calibration.corridor.search import Fitted
-from mlsim_des.calibration.data.field_data import listing
-from mlsim_des.errors import plural
+from mlsim_des.errors import listing, plural
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 

@@ -8,8 +8,8 @@ from mlsim_des.calibration.corridor.assessment import COUNTED, REPLAYED, Assessm
 from mlsim_des.calibration.corridor.day_model import DayModel
 from mlsim_des.calibration.corridor.day_scores import Picture, SiteValues, measured, picture_of
 from mlsim_des.calibration.corridor.summary import WHICH_FILE, Summary
-from mlsim_des.calibration.data.field_data import listing
 from mlsim_des.calibration.scores import QUEUED_BELOW
+from mlsim_des.errors import listing
 from mlsim_des.report.pages.contour_data import contours, panel
 from mlsim_des.report.pages.page import Block, Custom, Facts, Folded, Section, Text, render_page
 from mlsim_des.report.palette import GROUP_NAMES, scale

@@ -14,12 +14,12 @@ from mlsim_des.calibration.corridor.entry_counts import EntryCounter, on_counts
 from mlsim_des.calibration.corridor.folder import tables_in_folders
 from mlsim_des.calibration.corridor.readings import Periods, known_mean, period_flows
 from mlsim_des.calibration.data.detectors import Detectors
-from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
+from mlsim_des.calibration.data.field_data import ReadOptions, Source
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.verdicts import Verdict, trusted
 from mlsim_des.calibration.scores import jammed_entries
 from mlsim_des.engine.simulation import Simulation
-from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.errors import ScenarioError, brief, listing
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.raw_rows import fold
@@ -180,7 +180,7 @@ def _check_counts(counts: Floats, counters: list[EntryCounter], periods: Periods
             "Give files that hold them."
         )
     notes = []
-    if gaps := [name for name, share in zip(names, known.mean(0), strict=True) if share < 0.95]:
+    if gaps := [name for name, whole in zip(names, known.all(axis=0), strict=True) if not whole]:
         missing = ~known.all(axis=1)
         hours = hours_text(periods.edges[:-1][missing], periods.edges[1:][missing])
         notes.append(

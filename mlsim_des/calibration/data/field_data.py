@@ -16,7 +16,6 @@ from mlsim_des.errors import ScenarioError, brief, unknown
 from mlsim_des.errors import listing as listing
 from mlsim_des.io.columns import Columns, Meanings, spellings
 from mlsim_des.io.csv_writer import write_csv
-from mlsim_des.io.dates import date_of as date_of
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.tables import Table, read_table

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.detectors import LANE_GROUPS, Detectors
-from mlsim_des.calibration.data.field_data import Source, listing
+from mlsim_des.calibration.data.field_data import Source
 from mlsim_des.calibration.data.reader import ReadOptions, detector_files, read_detectors
 from mlsim_des.calibration.data.screening import LEAST_OBSERVED, filled_in
 from mlsim_des.calibration.data.verdicts import check_scale, judge, trusted
 from mlsim_des.calibration.diagrams import corridor_columns
 from mlsim_des.calibration.diagrams.station import StationSamples, per_lane, samples_table
 from mlsim_des.calibration.diagrams.survey import Finding, friction_from, survey
-from mlsim_des.errors import ScenarioError, brief, unknown
+from mlsim_des.errors import ScenarioError, brief, listing, unknown
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.calibration.data.counts import Counts, read_counts
-from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing, paths
+from mlsim_des.calibration.data.field_data import ReadOptions, Source, paths
 from mlsim_des.calibration.data.intervals import reporting_at
 from mlsim_des.calibration.exits.share_solver import UNSETTLED, ShareSolver, Trial
 from mlsim_des.calibration.scores import jammed_entries
 from mlsim_des.engine.simulation import Simulation
-from mlsim_des.errors import ScenarioError, plural, unknown
+from mlsim_des.errors import ScenarioError, listing, plural, unknown
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mlsim_des.calibration.data.field_data import ReadOptions, Source, date_of, listing, paths
+from mlsim_des.calibration.data.field_data import ReadOptions, Source, paths
 from mlsim_des.calibration.lane.estimates import Estimate
 from mlsim_des.calibration.lane.paired_table import read_pairs
 from mlsim_des.calibration.lane.speed import fit_friction
 from mlsim_des.calibration.lane.use import NAMES, UseFit, fit_use
-from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.errors import ScenarioError, brief, listing
 from mlsim_des.io.csv_writer import write_csv
-from mlsim_des.io.dates import iso_date
+from mlsim_des.io.dates import date_of, iso_date
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import output_folder
 from mlsim_des.io.text import AnyPath

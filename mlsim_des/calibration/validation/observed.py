@@ -8,10 +8,10 @@ import pandas as pd
 
 from mlsim_des.calibration.data.detector_file import names_segments
 from mlsim_des.calibration.data.detectors import Detectors, Mask, Station
-from mlsim_des.calibration.data.field_data import date_of, listing
 from mlsim_des.calibration.data.screening import LEAST_OBSERVED, filled_in, without
 from mlsim_des.calibration.data.verdicts import judge, trusted
-from mlsim_des.errors import ScenarioError, brief, unknown
+from mlsim_des.errors import ScenarioError, brief, listing, unknown
+from mlsim_des.io.dates import date_of
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.times import DAY, format_clock
 from mlsim_des.model.records import Floats
