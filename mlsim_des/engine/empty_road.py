@@ -105,7 +105,7 @@ def _rules(plan: Plan) -> Records[Rules]:
     rules["by_section"] = plan.destinations.by_section
     rules["has_trips"], rules["end"] = (
         bool(plan.trips),
-        [*layout.main_ends.values(), layout.sinks[0]][0],
+        [*layout.main_ends.values(), *layout.sinks, 0][0],
     )
     rules["gated"] = lane.access == "gated"
     tolls = [spec for spec in plan.scenario.controllers if isinstance(spec, Toll)]

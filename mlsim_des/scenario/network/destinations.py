@@ -50,7 +50,9 @@ class Destinations:
                 further[node] = self.beyond[roads[0]] if roads else []
             else:
                 found = (link for road in roads for link in layout.links_beyond(road))
-                further[node] = [link for link in dict.fromkeys(found) if link >= layout.sinks[0]]
+                further[node] = [
+                    link for link in dict.fromkeys(found) if link not in layout.node_after
+                ]
             own = [link for link in layout.outputs[node] if link not in roads]
             for link in layout.inputs[node]:
                 ramps = [ramp for ramp in own if ramp not in main]

@@ -114,7 +114,8 @@ def _shares(flows: Floats, layout: Layout, exits: Destinations) -> Floats:
     farthest = np.zeros(flows.shape[1:3])
     for place, origin in enumerate(layout.origins):
         ends = [sink for sink in exits.beyond[origin] if layout.links[sink].kind != OFF_RAMP]
-        farthest[place, layout.sinks.index((ends or exits.beyond[origin])[-1])] = 1
+        for sink in (ends or exits.beyond[origin])[-1:]:
+            farthest[place, layout.sinks.index(sink)] = 1
     then = flows.sum(axis=3, keepdims=True)
     shares = farthest[None, :, :, None]
     for weights in (then.sum(axis=0, keepdims=True), then, flows):
