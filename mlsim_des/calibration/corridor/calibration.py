@@ -23,7 +23,7 @@ from mlsim_des.calibration.corridor.steering import measured_day, settled
 from mlsim_des.calibration.corridor.summary import Summary
 from mlsim_des.calibration.data.detectors import Detectors
 from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
-from mlsim_des.calibration.data.gaps import filled_hours
+from mlsim_des.calibration.data.gaps import filled_at_stations, filled_hours
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.station_table import earlier_stations, with_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
@@ -119,7 +119,7 @@ def calibrate_corridor(
         verdicts = [doubts.get(row, verdict) for row, verdict in enumerate(verdicts)]
         model = _balanced(trusted(data, verdicts), placed)
     table = verdicts_table(data, verdicts, UNITS[units])
-    notes += placed.notes + _mark_places(table, data, placed)
+    notes += filled_at_stations(good) + placed.notes + _mark_places(table, data, placed)
 
     inputs = [*data.inputs, *placed.inputs]
     files = [SCENARIO, RECORD, PAGE, *(f"{name}.csv" for name in _TABLES)]

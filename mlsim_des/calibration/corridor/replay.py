@@ -17,6 +17,8 @@ from mlsim_des.scenario.scenario import Scenario
 
 ROUNDS = 6
 _GAIN = 0.5
+_FASTEST_WAVE_MPH = 15
+"""With faster waves a queue holds too little to absorb the counts' errors, and spills back."""
 _CAPACITY_STEP = 40
 """Inside a queue, capacities are rounded up to this, so that one event serves many segments."""
 
@@ -33,7 +35,9 @@ class Replay:
         """Triangles on the congested branches, so that an event's capacity moves the branch."""
         first = self.model.first_values
         peaks = self.model.queues.first_peaks(first.gp)
-        triangles = replace(first.gp, capacity=peaks, jam_density=np.full_like(peaks, np.nan))
+        waves = np.minimum(first.gp.wave_speed, _FASTEST_WAVE_MPH * self.model.road.mile).round(1)
+        no_jam = np.full_like(peaks, np.nan)
+        triangles = replace(first.gp, capacity=peaks, wave_speed=waves, jam_density=no_jam)
         return replace(first, gp=triangles)
 
     def scenario(self, capacities: Floats, **keys: Any) -> Scenario:
