@@ -5,15 +5,48 @@ from math import nan
 import numpy as np
 from numpy.typing import NDArray
 
+from mlsim_des.model.diagram import curved_speed_at_flow
 from mlsim_des.model.records import Floats
 
 LEAST_QUEUED = 10
 """The fewest queued samples that show a friction or a congested branch."""
+_BREAKPOINTS = (0.6, 0.5, 0.4, 0.3, 0.7)
+_LEAST_SLOWING, _MOST_SLOWING = 0.02, 0.2
+"""Shares of the free speed. Less is noise, and with more, traffic at capacity would be queued."""
+_STRAIGHT = 2e-3
+"""The weight that keeps a branch straight where no flow came near its capacity."""
 
 
 def robust_deviation(misses: Floats) -> float:
     """The standard deviation that the median miss implies, whatever the outliers."""
     return 1.4826 * float(np.median(np.abs(misses)))
+
+
+def fit_free_branches(
+    flow: Floats, speed: Floats, capacity: Floats, breakpoint: float | None = None
+) -> tuple[Floats, Floats, float]:
+    """By place the free speed and the speed at capacity, and one breakpoint for all places.
+
+    Samples are on the first axis, with a NaN speed for those to leave out. Each counts by its
+    density, so that the fit keeps the time spent. A place without samples gets NaN.
+    """
+    known = np.isfinite(speed)
+    weights, speed = np.where(known, flow / speed, 0), np.where(known, speed, 0)
+    weights /= np.where(weights.any(axis=0), weights.sum(axis=0), nan)
+    mean_speed, fits = (weights * speed).sum(axis=0), []
+    for share in (breakpoint,) if breakpoint else _BREAKPOINTS:
+        bend = 1 - curved_speed_at_flow(
+            flow, capacity, np.array(1.0), np.array(1.0), np.array(share)
+        )
+        mean_bend = (weights * bend).sum(axis=0)
+        spread = (weights * (bend - mean_bend) ** 2).sum(axis=0) + _STRAIGHT
+        slowing = (weights * (bend - mean_bend) * (mean_speed - speed)).sum(axis=0) / spread
+        slowing = np.minimum(slowing, _MOST_SLOWING * mean_speed)
+        slowing[slowing < _LEAST_SLOWING * mean_speed] = 0
+        free = mean_speed + slowing * mean_bend
+        misfit = float(np.nansum(weights * (free - slowing * bend - speed) ** 2))
+        fits.append((misfit, free, free - slowing, share))
+    return min(fits, key=lambda fit: fit[0])[1:]
 
 
 def wave_through_peak(

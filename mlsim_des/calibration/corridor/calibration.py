@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields, replace
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
@@ -131,10 +132,24 @@ def calibrate_corridor(
         replays = [f"days/{day or 'day'}.yaml" for day in data.days]
         check_output_folder(out, inputs, [*files, *replays])
     fitted = fit_corridor(model, runner, most_runs, files)
-    calibration = CorridorCalibration(model, fitted, table, notes, filled_hours(good), inputs)
+    name = _name_of(placed, good)
+    calibration = CorridorCalibration(name, model, fitted, table, notes, filled_hours(good), inputs)
     if out is not None:
         calibration.save(out)
     return calibration
+
+
+def _name_of(road: PlacedRoad, data: Detectors) -> str:
+    """The road's own name, or else the freeway or the data's folder, with its postmiles."""
+    if road.scenario.name != Scenario.model_fields["name"].default:
+        return road.scenario.name
+    placed = [station for station in data.stations if station.id in road.on_segment]
+    words = [f"Route {placed[0].road}{placed[0].direction}"] if placed[0].road else []
+    words = words or [path.parent.name[:60] for path in data.inputs[:1]]
+    posts = [station.postmile * road.mile for station in placed if isfinite(station.postmile)]
+    if posts:
+        words.append(f"{'km' if road.mile > 1 else 'mile'} {posts[0]:.1f} to {posts[-1]:.1f}")
+    return ", ".join(filter(None, words))
 
 
 def _balanced(good: Detectors, road: PlacedRoad) -> DayModel:
@@ -204,6 +219,7 @@ class CorridorCalibration:
 
     def __init__(
         self,
+        name: str,
         model: DayModel,
         fitted: Fitted,
         stations: pd.DataFrame,
@@ -216,8 +232,7 @@ class CorridorCalibration:
         self.bottlenecks = findings.bottlenecks_table(model, fitted)
         self.estimated = findings.estimated_shares(model)
         dates = [day or "day" for day in model.readings.days]
-        road = model.road.scenario.name
-        lead = "" if road == Scenario.model_fields["name"].default else f"{road}: "
+        lead = f"{name}: " if name else ""
         about = "Its events build in this day's queues. Ask policy questions of the usual day."
         self.days = {
             date: Replay(model, day).scenario(

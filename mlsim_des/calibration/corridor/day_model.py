@@ -122,13 +122,19 @@ class DayModel:
             diagram = vars(values.gp[row])
             found = {key: value for key, value in diagram.items() if value > 0}
             found["initial_density"] = gp[row].round(1)
+            is_curved = "speed_at_capacity" in found
             if road.managed_lanes[row] and self.has_lane:
                 found["managed_capacity"] = values.managed_capacity[row]
-                found["managed_free_speed"] = values.managed_free_speed[row]
+                found["managed_free_speed"] = values.lane.free_speed[row]
+                if is_curved or values.lane.slowing[row]:  # or else it would take the GP lanes'
+                    found["managed_speed_at_capacity"] = values.lane.critical_speed[row]
+                    is_curved = True
                 found["managed_initial_density"] = managed[row].round(1)
             elif not self.has_lane:
                 for key in [key for key in segment if key.startswith(("managed_", "gate"))]:
                     del segment[key]
+            if not is_curved:
+                del found["breakpoint"]
             segment |= {key: float(value) for key, value in found.items()}
         for ramp, highest in zip(balance.ramps, balance.ramp_flows.max(axis=(0, 1)), strict=True):
             segment, key = segments[ramp.segment], "on_ramp" if ramp.joins else "off_ramp"
@@ -161,8 +167,13 @@ class QuickRuns:
         diagrams, friction = plan.diagrams.copy(), plan.friction.copy()
         for key in ("wave_speed", "jam_density", "capacity_drop"):
             getattr(diagrams, key)[links] = getattr(values.gp, key)[rows]
-        capacities = values.managed_capacity[rows], values.gp.capacity[rows]
-        diagrams.capacity[links] = np.where(managed, *capacities)
+        for key, own in (
+            ("capacity", values.managed_capacity),
+            ("speed_at_capacity", values.lane.speed_at_capacity),
+        ):
+            getattr(diagrams, key)[links] = np.where(
+                managed, own[rows], getattr(values.gp, key)[rows]
+            )
         friction[plan.managed] = values.friction
         shares = [1 - values.eligible_share, values.eligible_share] if plan.managed else [1.0]
         ticks = [plan.grid.tick(edge) for edge in self._model.readings.periods.edges[:-1]]

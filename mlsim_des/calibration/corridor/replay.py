@@ -8,7 +8,7 @@ import numpy as np
 from mlsim_des.calibration.corridor.day_model import DayModel
 from mlsim_des.calibration.corridor.day_scores import SiteValues, picture_of
 from mlsim_des.calibration.corridor.readings import known_mean, reaches
-from mlsim_des.calibration.corridor.road_values import RoadValues
+from mlsim_des.calibration.corridor.road_values import RoadValues, with_capacity
 from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.engine.run import run_plan
 from mlsim_des.model.records import Floats
@@ -17,7 +17,7 @@ from mlsim_des.scenario.scenario import Scenario
 
 ROUNDS = 6
 _GAIN = 0.5
-_FASTEST_WAVE_MPH = 15
+_FASTEST_WAVE_MPH = 20
 """With faster waves a queue holds too little to absorb the counts' errors, and spills back."""
 _CAPACITY_STEP = 40
 """Inside a queue, capacities are rounded up to this, so that one event serves many segments."""
@@ -37,7 +37,7 @@ class Replay:
         peaks = self.model.queues.first_peaks(first.gp)
         waves = np.minimum(first.gp.wave_speed, _FASTEST_WAVE_MPH * self.model.road.mile).round(1)
         no_jam = np.full_like(peaks, np.nan)
-        triangles = replace(first.gp, capacity=peaks, wave_speed=waves, jam_density=no_jam)
+        triangles = replace(with_capacity(first.gp, peaks), wave_speed=waves, jam_density=no_jam)
         return replace(first, gp=triangles)
 
     def scenario(self, capacities: Floats, **keys: Any) -> Scenario:
@@ -68,7 +68,7 @@ class Replay:
         balance, values = self.model.balance, self.values.gp
         flow, speed = balance.gp_flow / self.model.road.lanes, balance.gp_speed
         pace = 1 / values.wave_speed
-        capacity = flow * (1 / speed + pace) / (1 / values.free_speed + pace)
+        capacity = flow * (1 / speed + pace) / (1 / values.critical_speed + pace)
         rounded = np.ceil(capacity / _CAPACITY_STEP) * _CAPACITY_STEP
         return np.asarray(np.where(self.model.queues.inside, rounded, 0)[self.day])
 
@@ -78,7 +78,7 @@ class Replay:
         flow, speed = (
             x[self.day][:, sites] for x in (model.balance.gp_flow, model.balance.gp_speed)
         )
-        reach, free = reaches(model.road.middles[sites]), self.values.gp.free_speed[sites]
+        reach, free = reaches(model.road.middles[sites]), self.values.gp.critical_speed[sites]
         slow = (run.speed < 0.9 * free) | model.queues.inside[self.day][:, sites]
         surplus = np.zeros(heads.shape)
         surplus[:, sites] = slow * flow * (1 / np.maximum(run.speed, 1) - 1 / speed) * reach

@@ -8,7 +8,7 @@ from mlsim_des.calibration.corridor.balance import Balance
 from mlsim_des.calibration.corridor.readings import Readings, spells
 from mlsim_des.calibration.corridor.road import PlacedRoad
 from mlsim_des.calibration.data.detectors import Mask
-from mlsim_des.calibration.fits import fit_friction, wave_through_peak
+from mlsim_des.calibration.fits import fit_free_branches, fit_friction, wave_through_peak
 from mlsim_des.calibration.scores import queued
 from mlsim_des.io.times import DAY, parse_window
 from mlsim_des.model.diagram import FundamentalDiagram
@@ -25,6 +25,8 @@ _PEAK_HEADROOM = 1.02
 # These are wider than for one lane, since a station's lanes often include some that carry little.
 WAVE_RANGE_MPH = (8.0, 30.0)
 JAM_RANGE_PER_MILE = (80.0, 260.0)
+QUIET = 0.25
+"""Below this share of a place's highest flow, its speeds say nothing about the traffic by day."""
 _FASTEST_MPH = 85
 _HALF_TRUSTED = 4  # queued periods
 _EVEN_LOAD = 0.85
@@ -35,8 +37,8 @@ class RoadValues:
     """What a calibration finds. Arrays are by segment, and per lane."""
 
     gp: Diagrams
-    managed_least_capacity: Floats
-    managed_free_speed: Floats
+    lane: Diagrams
+    """The managed lane's free-flow branch, with the least capacity that it was seen to have."""
     eligible_share: float = 0.0
     friction: float = 0.0
     hours: list[str] = field(default_factory=list)
@@ -47,7 +49,7 @@ class RoadValues:
     @property
     def managed_capacity(self) -> Floats:
         """That of the GP lanes beside it, unless the lane was seen to carry more."""
-        return np.maximum(self.gp.capacity, self.managed_least_capacity)
+        return np.maximum(self.gp.capacity, self.lane.capacity)
 
 
 class Queues:
@@ -74,7 +76,7 @@ class Queues:
     def first_peaks(self, free: Diagrams) -> Floats:
         """The flows at which the branches start: at capacity, unless no wave is fast enough."""
         fastest = WAVE_RANGE_MPH[1] * self._mile
-        reached = (self._flow + fastest * self._density) / (1 + fastest / free.free_speed)
+        reached = (self._flow + fastest * self._density) / (1 + fastest / free.critical_speed)
         peaks = self._trust * reached + (1 - self._trust) * free.capacity
         return np.asarray(np.clip(peaks, _PEAK_HEADROOM * self.highest, free.capacity).round())
 
@@ -84,7 +86,7 @@ class Queues:
         Where the peak is below the capacity, the diagram is a backwards lambda. `faster` scales
         the wave speeds. They are rounded as they are written, and kept believable.
         """
-        mile, critical = self._mile, peaks / free.free_speed
+        mile, critical = self._mile, peaks / free.speed_at_flow(peaks)
         slowest, fastest = (mph * mile for mph in WAVE_RANGE_MPH)
         wave = wave_through_peak(self._density[None], self._flow[None], critical, peaks)
         wave = np.where(self._density > critical, np.clip(wave, slowest, fastest), fastest)
@@ -120,13 +122,20 @@ def first_values(
     capacity = np.ceil(np.maximum(LEAST_CAPACITY, HEADROOM * queues.highest))
     free = _free_branches(flow, speed, slow, capacity, road.mile)
     lane_flow = ratio(balance.managed_flow, road.managed_lanes * np.ones_like(flow), 0.0)
-    calm = ~slow.any(axis=2, keepdims=True) | (slow.any(axis=2).mean() > 0.9)  # so no friction
-    lane_speed = _busy_speeds(lane_flow, np.where(calm, balance.managed_speed, np.nan), road.mile)
-    values = RoadValues(
-        queues.with_branches(free, queues.first_peaks(free)),
-        np.ceil(_PEAK_HEADROOM * lane_flow.max(axis=(0, 1))),
-        lane_speed,
+    least = np.ceil(_PEAK_HEADROOM * lane_flow.max(axis=(0, 1)))
+    # Friction slows the lane beside any queue, and its stations may be far from one another.
+    hindered = slow | (slow.any(axis=2, keepdims=True) & (slow.any(axis=2).mean() <= 0.9))
+    lane = _free_branches(
+        lane_flow,
+        balance.managed_speed,
+        hindered,
+        np.maximum(capacity, least),
+        road.mile,
+        float(free.breakpoint[0]),
     )
+    lane_speed = lane.free_speed
+    gp = queues.with_branches(free, queues.first_peaks(free))
+    values = RoadValues(gp, replace(lane, capacity=least))
     if not len(readings.managed.sites):
         return values
     hours = road.scenario.managed_lane.hours or _restricted_hours(balance, readings, road)
@@ -144,16 +153,34 @@ def first_values(
 
 
 def _free_branches(
-    flow: Floats, speed: Floats, slow: Mask, capacity: Floats, mile: float
+    flow: Floats,
+    speed: Floats,
+    slow: Mask,
+    capacity: Floats,
+    mile: float,
+    breakpoint: float | None = None,
 ) -> Diagrams:
-    """The diagrams without their congested branches."""
-    free_speed = _busy_speeds(flow, speed, mile)
-    fr = ~slow & (flow > 0.5 * flow.max((0, 1)))
-    free_speed = ratio((flow * fr).sum((0, 1)), (flow / speed * fr).sum((0, 1)), free_speed).round(
-        1
-    )
-    nothing = np.full_like(capacity, np.nan)
-    return FundamentalDiagram(capacity, free_speed, nothing, nothing, np.zeros_like(capacity))
+    """The diagrams without their congested branches, from the traffic that is not `slow`."""
+    otherwise = _busy_speeds(flow, np.where(slow.all(axis=(0, 1)) | ~slow, speed, np.nan), mile)
+    highest = flow.max(axis=(0, 1))
+    slow = slow | queued(flow, speed, otherwise, highest)
+    # The period before a queue and the one after it are partly queued.
+    left_out = slow | (flow <= QUIET * highest)
+    left_out[:, 1:] |= slow[:, :-1]
+    left_out[:, :-1] |= slow[:, 1:]
+    samples = (one.reshape(-1, len(capacity)) for one in (flow, np.where(left_out, np.nan, speed)))
+    free, at_capacity, share = fit_free_branches(*samples, capacity, breakpoint)
+    free = np.minimum(np.where(np.isnan(free), otherwise, free), _FASTEST_MPH * mile).round(1)
+    at_capacity = np.where(at_capacity.round(1) < free, at_capacity.round(1), np.nan)
+    unknown, zero = np.full_like(capacity, np.nan), np.zeros_like(capacity)
+    return FundamentalDiagram(capacity, free, unknown, unknown, zero, at_capacity, zero + share)
+
+
+def with_capacity(diagrams: Diagrams, capacity: Floats) -> Diagrams:
+    """A curved branch ends at the speed that it had at the new capacity."""
+    speed = diagrams.speed_at_flow(capacity).round(1)
+    at_capacity = np.where(speed < diagrams.free_speed, speed, np.nan)
+    return replace(diagrams, capacity=capacity, speed_at_capacity=at_capacity)
 
 
 def _busy_speeds(flow: Floats, speed: Floats, mile: float) -> Floats:

@@ -152,19 +152,23 @@ class Search:
         self._try(strides)
 
     def finish(self) -> None:
-        """Drop the bottlenecks that explain nothing, and go on until two rounds gain nothing."""
-        for place in range(len(self.fit.bottlenecks)):
+        """Go on until two rounds gain nothing, without the bottlenecks that explain nothing."""
+        costs = [np.inf, np.inf]
+        for number, step in enumerate(_DIFFERENCES[_FIRST_ROUNDS:]):
+            if number % 3 == 0:
+                self._release()
+            self.descend(step)
+            costs.append(self.cost)
+            if self.cost > (1 - _NO_GAIN) * costs[-3]:
+                return
+
+    def _release(self) -> None:
+        for place in np.flatnonzero(self.point[: len(self.fit.bottlenecks)] < RELEASED):
             without = self.point.copy()
             without[place] = RELEASED
             (residuals,) = self._run([without])
             if (cost := float(residuals @ residuals)) <= (1 + _NO_LOSS) * self.cost:
                 self.point, self.cost = without, cost
-        costs = [np.inf, self.cost]
-        for step in _DIFFERENCES[_FIRST_ROUNDS:]:
-            self.descend(step)
-            costs.append(self.cost)
-            if self.cost > (1 - _NO_GAIN) * costs[-3]:
-                return
 
     def _try(self, points: list[Floats]) -> list[Floats]:
         # Rounding hides the last bits of the solver's algebra, which differ between machines.

@@ -45,7 +45,7 @@ def measured_times(model: DayModel, plan: Plan, days: list[int]) -> Schedule:
         flow = (balance.managed_flow if is_managed else balance.gp_flow)[days, :, row]
         speed = (balance.managed_speed if is_managed else balance.gp_speed)[days, :, row]
         diagram = plan.diagrams[link]
-        unhindered = diagram.free_speed
+        unhindered = diagram.speed_at_flow(flow / plan.lanes[link])
         speed = np.where(model.queues.inside[days, :, row], speed, unhindered)
         speeds[:, link] = 1 / (diagram.free_speed / speed).mean(axis=0)
         # While the lane is restricted, each class keeps to its own lane group.

@@ -7,7 +7,7 @@ import numpy as np
 from mlsim_des.calibration.corridor.day_model import DayModel, QuickRuns
 from mlsim_des.calibration.corridor.day_scores import measured, picture_of
 from mlsim_des.calibration.corridor.readings import Indices, known_mean, spells
-from mlsim_des.calibration.corridor.road_values import RoadValues
+from mlsim_des.calibration.corridor.road_values import QUIET, RoadValues, with_capacity
 from mlsim_des.calibration.corridor.steering import measured_times, steered
 from mlsim_des.model.records import Floats
 from mlsim_des.results import Results
@@ -26,8 +26,6 @@ _MPH_PER_PERCENT = 15
 _MPH_PER_WAITING_VEHICLE = 0.2
 _PULL = 150
 """For a value that is 1 away from its start."""
-_QUIET = 0.25
-"""Below this share of a station's highest flow, its speeds say nothing about queues."""
 
 
 def frequent_heads(model: DayModel) -> Indices:
@@ -148,7 +146,7 @@ class UsualFit:
                 peaks[segment] = capacity[segment] = round(scale * self._discharge[place])
         # What lies beyond the road's end cannot be modelled, so its usual effect is imposed.
         factors[:, -1] += outlet_flows(self.model) / capacity[-1]
-        free = replace(first.gp, capacity=capacity, capacity_drop=drops)
+        free = replace(with_capacity(first.gp, capacity), capacity_drop=drops)
         gp = self.model.queues.with_branches(free, peaks.round(), np.exp(4 * waves @ self._along))
         values = replace(first, gp=gp, capacity_factors=np.minimum(factors, 1.5).round(3))
         if not len(lane):
@@ -171,7 +169,7 @@ class UsualFit:
             (readings.managed, run.managed, self._seen.managed),
         ):
             miss = (own.speed - seen.speed) / mile / _LARGE_MISS_MPH
-            miss[seen.flow < _QUIET * np.nan_to_num(seen.flow).max(axis=0)] = np.nan
+            miss[seen.flow < QUIET * np.nan_to_num(seen.flow).max(axis=0)] = np.nan
             parts.append(np.sign(miss) * _LARGE_MISS_MPH * np.sqrt(2 * np.hypot(1, miss) - 2))
             flows = np.where(np.isnan(seen.flow), np.nan, [own.flow, seen.flow])
             roots = [np.sqrt(readings.periods.hourly(flow)) for flow in flows]
