@@ -52,7 +52,6 @@ nav:
       - guides/calibration.md
       - guides/counts.md
       - guides/trips.md
-      - guides/managed-lane-calibration.md
   - Study a policy:
       - guides/decide.md
       - guides/plots-and-reports.md
@@ -75,7 +74,6 @@ nav:
       - reference/files.md
       - reference/importing.md
       - reference/detector-data.md
-      - reference/corridor-calibration.md
       - reference/calibration.md
       - reference/saved-files.md
       - reference/limits.md

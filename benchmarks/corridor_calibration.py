@@ -3,8 +3,10 @@
 usage: corridor_calibration.py replay  DATA/i210w     all weekdays, replayed; time and memory
        corridor_calibration.py predict DATA/i210w     each weekday from the other three
        corridor_calibration.py known   DATA/i680n     a simulated road with spoilt detectors
+       corridor_calibration.py weeks   DATA/i405n --days D1,D2 --days D3,D4
+                                                      a model of each, and the questions put to it
 
-The first two are scored by the independent `score.py` in the data folder's parent.
+All but `known` are scored by the independent scripts in the data folder's parent.
 """
 
 import argparse
@@ -29,9 +31,7 @@ import simulated_stations
 def measured(folder, out, unseen, **options):
     scoring = runpy.run_path(str(folder.parent / "score.py"))
     observed, days = scoring["Observed"](folder), scoring["WEEKDAYS"]
-    files = {name: folder / f"{name}.csv" for name in ("stations", "health")}
-    options |= files | {"road": folder / "segments.csv"}
-    detectors, scores = folder / "detectors.csv", {}
+    detectors, scores = folder, {}
 
     def score(name, day, values):
         scores.setdefault(name, []).append(observed.score(day, *values))
@@ -45,7 +45,7 @@ def measured(folder, out, unseen, **options):
     for day in days:
         if unseen:
             calibrate_corridor(detectors, days=set(days) - {day}, out=out / day, **options)
-            results = predict(out / day, detectors, day=day, health=files["health"]).results
+            results = predict(out / day, detectors, day=day).results
         else:
             replay = ml.load_scenario(out / "all" / "days" / f"{day}.yaml")
             results = ml.Simulation(replay, "compiled").run()
@@ -55,6 +55,47 @@ def measured(folder, out, unseen, **options):
         table = pd.DataFrame(rows)
         print(scoring["line"](f"Mean, {name}", table.mean()), end="")
         print(f"  veh-h without sign {table['vht'].abs().mean():.1f}%")
+
+
+def weeks(folder, out, choices, **options):
+    """Each choice of days is scored on the other days, or on its own if there are no others."""
+    scoring = runpy.run_path(str(folder.parent / "score_mainline.py"))
+    observed = scoring["read"](folder)
+    for number, days in enumerate(choices or [None]):
+        model = calibrate_corridor(folder, days=days, out=out / str(number), **options)
+        print(f"\n{model}: ok is {model.ok}", model.bottlenecks, model.spread, sep="\n")
+        print(f"FHWA's criteria met: {model.criteria.met.sum()} of {len(model.criteria)}")
+        table, results = scoring["scores"](observed, out / str(number))
+        print(table.round(2), results.measures(["total_delay_hours", "queue_hours"]), sep="\n")
+        print(model.sensitivity)
+        for name, added in questions(model).items():
+            print(f"{name:40} {added:+8,.0f} vehicle-hours of delay", flush=True)
+        print_usage()
+
+
+def questions(model):
+    usual, fixed = model.scenario, model.scenario.response.replace(live=False)
+    place = model.bottlenecks.nlargest(1, "hours_a_day").iloc[0]
+    blockage = ml.Incident(at="11:20", until="12:00", segment=place.segment, lanes_closed=0)
+    blockage = blockage.replace(capacity_factor=min(1, 3700 / (place.lanes * place.capacity)))
+    closure = ml.Incident(at="11:30", duration="30min", segment=place.segment, lanes_closed=1)
+    wider = [segment.replace(lanes=segment.lanes + 1) for segment in usual.corridor]
+
+    def with_event(event, **keys):
+        return usual.replace(events=[*usual.events, event], **keys)
+
+    changed = {
+        "One more lane, with fixed demand": usual.replace(corridor=wider, response=fixed),
+        "5% less demand": with_event(ml.DemandChange(at=usual.start, factor=0.95)),
+        "A lane closed at the bottleneck": with_event(closure),
+        "The blockage": with_event(blockage),
+        "The blockage, with fixed demand": with_event(blockage, response=fixed),
+    }
+    return {
+        name: ml.Simulation(one, "compiled").run().measures()["total_delay_hours"]
+        - model.sensitivity["delay"]
+        for name, one in changed.items()
+    }
 
 
 def print_usage():
@@ -95,9 +136,10 @@ def known(folder, out, seed, **options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("what", choices=["replay", "predict", "known"])
+    parser.add_argument("what", choices=["replay", "predict", "known", "weeks"])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--out", type=Path, help="keep the results here")
+    parser.add_argument("--days", action="append", help="in 'weeks', one model's dates")
     parser.add_argument("--max-runs", type=int, default=MAX_RUNS)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--seed", type=int, default=1, help="of the noise and faults in 'known'")
@@ -106,5 +148,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         if given.what == "known":
             known(given.folder, given.out or Path(scratch), given.seed, **shared)
+        elif given.what == "weeks":
+            weeks(given.folder, given.out or Path(scratch), given.days, **shared)
         else:
             measured(given.folder, given.out or Path(scratch), given.what == "predict", **shared)
