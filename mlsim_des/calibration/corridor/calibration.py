@@ -23,11 +23,12 @@ from mlsim_des.calibration.corridor.search import Fitted, fit_corridor
 from mlsim_des.calibration.corridor.steering import measured_day, settled
 from mlsim_des.calibration.corridor.summary import Summary
 from mlsim_des.calibration.data.detectors import Detectors
-from mlsim_des.calibration.data.field_data import ReadOptions, Source, listing
+from mlsim_des.calibration.data.field_data import ReadOptions, Source
 from mlsim_des.calibration.data.gaps import filled_at_stations, filled_hours
 from mlsim_des.calibration.data.reader import read_detectors
 from mlsim_des.calibration.data.station_table import earlier_stations, with_overrules
 from mlsim_des.calibration.data.verdicts import Verdict, check_scale, judge, trusted, verdicts_table
+from mlsim_des.errors import listing
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import takes_table_options
 from mlsim_des.io.output import check_output_folder, output_folder

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlsim_des.calibration.data.detectors import Detectors, Station
-from mlsim_des.calibration.data.field_data import listing
-from mlsim_des.errors import ScenarioError
+from mlsim_des.errors import ScenarioError, listing
 from mlsim_des.io.raw_rows import fold
 from mlsim_des.io.text import AnyPath
 from mlsim_des.limits import CELLS

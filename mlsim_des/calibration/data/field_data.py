@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from mlsim_des.errors import ScenarioError, brief, unknown
-from mlsim_des.errors import listing as listing
 from mlsim_des.io.columns import Columns, Meanings, spellings
 from mlsim_des.io.csv_writer import write_csv
 from mlsim_des.io.options import TableOptions
