@@ -11,7 +11,12 @@ from mlsim_des.results.diversion import diversion_warning
 from mlsim_des.results.period import Period
 from mlsim_des.results.queues import FEWEST
 from mlsim_des.scenario.controllers import Toll, ValueOfTime
-from mlsim_des.scenario.schema.caveats import PLACEHOLDER_CAVEAT, PLACEHOLDER_MARK, unreplaced
+from mlsim_des.scenario.schema.caveats import (
+    CALIBRATED,
+    PLACEHOLDER_CAVEAT,
+    PLACEHOLDER_MARK,
+    unreplaced,
+)
 from mlsim_des.scenario.schema.description import Description
 from mlsim_des.text.words import listed, number
 
@@ -19,11 +24,18 @@ DEFAULT_TOLL = "rests on the default value of time, and not on what local driver
 _OLD_MARK = "PLACEHOLDER traffic:"
 """Before there were caveats, an import began its description so."""
 _MOST_NAMED = 4
+_EVENTS_LOST = (
+    f"The events '{CALIBRATED}' are gone, and with them some of the road's usual queues. Add your "
+    "events to the calibrated scenario's own, as in replace(events=[*usual.events, crash])."
+)
 
 
 def scenario_caveats(scenario: Description) -> list[str]:
     """Its `caveats`. The one on placeholder traffic comes first, and says what is left of that."""
     given, made_up = scenario.caveats, scenario.placeholders
+    has_events = any(event.name == CALIBRATED for event in scenario.events)
+    if not has_events and any(f"'{CALIBRATED}'" in caveat for caveat in given):
+        given = [_EVENTS_LOST, *given]
     if made_up is None:
         is_old = scenario.description.startswith(_OLD_MARK) and _is_steady(scenario)
         return [PLACEHOLDER_CAVEAT] * is_old + given

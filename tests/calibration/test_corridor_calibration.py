@@ -397,3 +397,17 @@ def test_its_caveats_reach_every_output_of_a_scenario_that_extends_it(found, tmp
     ml.save_scenario(found.scenario, tmp_path / "model.yaml")
     texts = every_output(tmp_path / "model.yaml", tmp_path)
     assert found.scenario.caveats and missing(found.scenario.caveats, texts) == []
+
+
+def test_a_queue_from_beyond_the_road_is_a_caveat_and_outlives_a_list_of_events(files, tmp_path):
+    stations = pd.read_csv(files / "postmiles.csv").query("postmile < 3.2")
+    options = {"stations": stations, "road": None, "days": DATES[:2], "max_runs": 0}
+    usual = calibrated(files, **options).scenario
+    assert usual.events and any("beyond the last station" in caveat for caveat in usual.caveats)
+    ml.save_scenario(usual, tmp_path / "usual.yaml")
+    (tmp_path / "own.yaml").write_text(
+        "extends: usual.yaml\nevents: [{type: demand, at: '06:00', factor: 0.9}]"
+    )
+    assert ml.load_scenario(tmp_path / "own.yaml").events[1:] == usual.events
+    bare = ml.Simulation(usual.replace(events=[]), "compiled").run()
+    assert "are gone" in bare.summary["warnings"][0]

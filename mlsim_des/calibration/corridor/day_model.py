@@ -22,6 +22,7 @@ from mlsim_des.scenario.events import DiagramChange
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.schedules import Schedule
 from mlsim_des.scenario.scenario import Scenario
+from mlsim_des.scenario.schema.caveats import CALIBRATED
 
 CARPOOL_OCCUPANCY = 2.2
 _RAMP_LANE_FLOW = 1500
@@ -104,7 +105,7 @@ class DayModel:
             keys: dict[str, Any] = {"at": clocks[first], "until": clocks[end], key: amount}
             if shared[first]:
                 keys["lane_group"] = "both"
-            events.append(DiagramChange(segments=names, **keys))
+            events.append(DiagramChange(name=CALIBRATED, segments=names, **keys))
         return events
 
     def _segments(self, values: RoadValues, days: list[int]) -> list[dict[str, Any]]:

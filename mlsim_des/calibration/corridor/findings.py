@@ -9,6 +9,7 @@ from mlsim_des.calibration.corridor.search import Fitted
 from mlsim_des.errors import listing, plural
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
+from mlsim_des.scenario.schema.caveats import CALIBRATED
 
 REPLAY_CAVEAT = (
     "This is a replay of one day, with its queues built in. It cannot show what a change would do."
@@ -81,21 +82,22 @@ def road_caveats(model: DayModel, fitted: Fitted) -> list[str]:
     """What the data cannot show, and whoever reads a later verdict must know."""
     readings, caveats = model.readings, []
     ids = [segment.id for segment in model.road.segments]
-    from_beyond = _factors(fitted)[:, -1].any() or len(ids) - 1 in fitted.bottlenecks
+    imposed = _factors(fitted)[:, -1].any()
     if not fitted.bottlenecks:
         caveats.append(
             "No queue began at the same place on this road often enough to show a capacity. The "
             "capacities are assumed, so the model cannot say at what demand the road would jam."
         )
-    if from_beyond:
+    if imposed or len(ids) - 1 in fitted.bottlenecks:
+        stand_in = f"The events '{CALIBRATED}' stand" if imposed else "A low capacity stands"
         caveats.append(
-            f"Queues come from beyond the last station. The capacity of {ids[-1]} stands for their "
-            "cause, which no real change to this road would cure. Add stations further downstream."
+            f"Queues come from beyond the last station. {stand_in} for their cause at {ids[-1]}, "
+            "and no real change to this road would cure it. Add stations further downstream."
         )
     if hourly := [ids[row] for row in fitted.bottlenecks if _factors(fitted)[:, row].any()]:
         caveats.append(
-            f"No steady capacity explains the queues at {listing(hourly)}. Events lower it in the "
-            "hours of those queues, for a cause that the model does not know."
+            f"No steady capacity explains the queues at {listing(hourly)}. The events "
+            f"'{CALIBRATED}' lower it in their hours, for a cause that the model does not know."
         )
     first = model.queues.inside[..., readings.gp.sites[0]]
     if first.mean(axis=0).sum() * readings.periods.hours >= 0.5:

@@ -163,7 +163,7 @@ class UsualFit:
         """Of speeds by period, flows by hour, the entry queues, vehicle-hours and the point."""
         readings, mile = self.model.readings, self.model.road.mile
         run, parts = picture_of(self.model, self.run(point)), []
-        simulated = observed = 1.0
+        simulated, observed = 1.0, np.ones(len(readings.days))
         for lane, own, seen in (
             (readings.gp, run.gp, self._seen.gp),
             (readings.managed, run.managed, self._seen.managed),
@@ -174,11 +174,13 @@ class UsualFit:
             flows = np.where(np.isnan(seen.flow), np.nan, [own.flow, seen.flow])
             roots = [np.sqrt(readings.periods.hourly(flow)) for flow in flows]
             parts.append(_MPH_PER_GEH * 2 * (roots[0] - roots[1]))  # very nearly the GEH
-            density = known_mean(lane.flow / lane.speed, 0)
-            both = np.isfinite(density + miss)
+            density = lane.flow / lane.speed
+            density = np.where(np.isnan(density), known_mean(density, 0), density)
+            both = np.isfinite(density[0] + miss)
             simulated += (own.flow / np.maximum(own.speed, 1))[both].sum()
-            observed += density[both].sum()
-        parts.append(_MPH_PER_PERCENT * 100 * np.log([simulated / observed]))
+            observed += density[:, both].sum(axis=1)
+        # The median day's, so that a week with two bad days gives the same road as one without.
+        parts.append(_MPH_PER_PERCENT * 100 * np.log([simulated / np.median(observed)]))
         parts.append(_MPH_PER_WAITING_VEHICLE * run.waiting)
         parts.append(_PULL * np.where(point < RELEASED, point, 0))
         residuals = np.concatenate([part.ravel() for part in parts])

@@ -15,6 +15,8 @@ PLACEHOLDER_CAVEAT = (
     f"{PLACEHOLDER_MARK}: the map has no counts, so the traffic is made up, and these figures "
     "say nothing about the real road."
 )
+CALIBRATED = "calibrated capacity"
+"""The name of the events with which a calibration sets capacities. They are part of the road."""
 
 
 def _sentences(value: object) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from mlsim_des.errors import KeyPath, ScenarioError, unknown
 from mlsim_des.io.places import Keyed, Listed, copy_of, place_of
+from mlsim_des.scenario.schema.caveats import CALIBRATED
 from mlsim_des.scenario.schema.fields import plain_name
 
 PROFILE_SECTIONS = ("demand", "exits")
@@ -24,6 +25,8 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
         _check_whole_segments(changes)
     if path == ("caveats",):
         return _all_caveats(base, changes)
+    if path == ("events",) and isinstance(base, list) and isinstance(changes, list):
+        return _with_calibrated(base, changes)
     if not isinstance(changes, Mapping):
         return changes
     if path in _LISTS:
@@ -54,6 +57,22 @@ def merge(base: Any, changes: Any, path: KeyPath = ()) -> Any:
         else:
             merged.put(key, merge(merged.get(key), value, (*path, key)), place_of(changes, key))
     return merged
+
+
+def _with_calibrated(base: list[Any], changes: list[Any]) -> list[Any]:
+    """A new list of events keeps those of a calibration, unless it has its own of that name."""
+
+    def calibrated(events: list[Any]) -> list[int]:
+        names = [event.get("name") if isinstance(event, Mapping) else None for event in events]
+        return [index for index, name in enumerate(names) if name == CALIBRATED]
+
+    if calibrated(changes) or not calibrated(base):
+        return changes
+    events = Listed()
+    for given, indices in ((changes, range(len(changes))), (base, calibrated(base))):
+        for index in indices:
+            events.add(given[index], place_of(given, index))
+    return events
 
 
 def _all_caveats(base: Any, changes: Any) -> Any:
