@@ -113,7 +113,7 @@ class Summary:
             "peak_speed_error": ("In the peaks", lambda x: number(x, 1)),
             "vehicle_hours_error": ("Vehicle-hours", lambda x: _percent(x, 1, signed=True)),
             "overlap": ("Queue overlap", lambda x: number(x, 2)),
-            "trip_error": ("Peak trip, min", lambda x: number(x, 1)),
+            "trip_error": ("Trip error, min", lambda x: number(x, 1)),
             "entry_queue_hours": ("Hours at entries", number),
             "managed_distance_error": ("Managed distance", lambda x: _percent(x, 1, signed=True)),
         }
