@@ -42,6 +42,7 @@ class Operation:
         self.crash: dict[str, Any] = {"lanes_closed": 1, "duration": "20min"}
         """What a click on the road brings about."""
         self.span: Span | None = None
+        self._ranged: tuple[Responses, Comparison] | None = None
         self._sims: dict[tuple[str, ...], Simulation] = {}
 
     def rebased(self, scenario: Scenario) -> tuple["Operation", list[Event]]:
@@ -217,8 +218,16 @@ class Operation:
 
     def to_the_end(self, progress: Progress, ranges: bool = False) -> Comparison | None:
         """What each would come to with no further decision. None while there is no response."""
-        runs = {name: self.with_events(events) for name, events in self.responses.items()}
-        return compare(runs, progress=progress, ranges=ranges) if len(runs) > 1 else None
+        responses = self.responses
+        if len(responses) == 1:
+            return None
+        if not (self._ranged and self._ranged[0] is responses):
+            runs = {name: self.with_events(events) for name, events in responses.items()}
+            comparison = compare(runs, progress=progress, ranges=ranges)
+            if not ranges:
+                return comparison
+            self._ranged = responses, comparison
+        return self._ranged[1]
 
 
 def _without(events: tuple[Event, ...], event: Event, any_end: bool = False) -> tuple[Event, ...]:

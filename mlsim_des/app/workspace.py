@@ -39,7 +39,7 @@ class Project:
             return []
         if not self._is_running:
             self.operation, self._is_running = Operation(scenario), True
-        self.what_if, self.close_up = WhatIf(scenario), None
+        self.what_if, self.close_up, self.options.remarks = WhatIf(scenario), None, []
         self.operation, lost = self.operation.rebased(scenario)
         words = (f"The edited road has no place for {event.describe()}." for event in lost)
         return list(dict.fromkeys(words))

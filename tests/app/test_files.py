@@ -14,6 +14,7 @@ from mlsim_des.app.editing.quantities import titled
 from mlsim_des.app.editing.saving import EDIT, LEAVE
 from mlsim_des.app.jobs import Question
 from mlsim_des.app.workspace import Workspace
+from mlsim_des.io.confinement import confined_to
 
 TABLE = "time,mainline,elm,notes\n05:00,3000,400,counted\n06:00,5000,450,guessed\n"
 CONTROLLED = f"""{PEAK}
@@ -197,6 +198,14 @@ def test_save_as_leaves_the_base_its_options_and_the_copy_follows_it(draft):
     base.save()
     workspace.open(copy)
     assert peak_flow(workspace.project.draft) == 6000
+
+
+def test_a_link_to_a_file_outside_the_folder_is_no_option(draft, tmp_path_factory):
+    outside = tmp_path_factory.mktemp("outside") / "theirs.yaml"
+    outside.write_text("extends: peak.yaml\n")
+    draft.path.with_name("linked.yaml").symlink_to(outside)
+    with confined_to(draft.path.parent):
+        assert opened(draft.path).project.options.listed() == []
 
 
 # Drafts

@@ -4,7 +4,16 @@ import openpyxl
 import pytest
 from browser import DESKTOP, PHONE, fits_width
 from roads import hov_road, run
-from served_app import app_page, cell, paste, press, served, wait_for_contours, wait_until_live
+from served_app import (
+    app_page,
+    cell,
+    layout_faults,
+    paste,
+    press,
+    served,
+    wait_for_contours,
+    wait_until_live,
+)
 from simulated_stations import day_run, samples, station_table
 from small_maps import town, write_osm
 
@@ -424,6 +433,40 @@ def test_every_screen_fits_a_phone_takes_the_keyboard_and_keeps_text_as_text(pag
         assert page.locator("img").count() == 0, name
         assert fits_width(page), name
         assert unreached_by_tab(page) == [], name
+
+
+def test_no_label_of_a_long_road_overlaps_or_is_clipped(page, folder):
+    corridor = [
+        {"id": f"s{n}", "length": 0.2 + 0.1 * (n % 4), "lanes": 3 + n % 2, "managed_lanes": 1}
+        | {"on_ramp": f"From Kamehameha Highway {n}", "off_ramp": f"Exit {n} Halawa Heights"}
+        for n in range(14)
+    ]
+    exits = {segment["off_ramp"]: 0.03 for segment in corridor}
+    road = hov_road(corridor=corridor, demand={"mainline": 7500}, exits=exits, end="00:30")
+    open_road(page, folder, "highway.yaml", road)
+    for width in (DESKTOP, PHONE):
+        page.set_viewport_size({"width": width, "height": 900})
+        for name, ready in (
+            ("Operate", "[aria-label='No response'] [data-link]"),
+            ("Agents", "[data-node]"),
+            ("Edit", "[aria-label='The road'] [data-link]"),
+            ("Settings", "[aria-label='Caveats']"),
+            ("Start", ".choice"),
+        ):
+            press(page, name)
+            page.locator(ready).first.wait_for()
+            if name == "Agents":
+                press(page, "Finish the step")
+                page.get_by_role("button", name="Flow from").first.click()
+                expect(page.locator(".explanation")).to_contain_text("Split ratios")
+                assert page.locator(".explanation").evaluate("e => e.scrollWidth <= e.clientWidth")
+            page.evaluate("scrollTo(0, 0)")
+            assert layout_faults(page) == [], (name, width)
+    expect(page.get_by_role("button", name="Crash at the bridge")).to_contain_text("A crash closes")
+    expect(page.locator("section", has_text="Try an example")).not_to_contain_text("ramp-metering")
+    narrow = "width: 9px; overflow: hidden; white-space: nowrap"
+    page.locator("h2").first.evaluate("(e, style) => e.style.cssText = style", narrow)
+    assert layout_faults(page) == ["clipped: Your scenarios"]
 
 
 def test_a_grid_is_entered_edited_and_left_by_keyboard(page, folder):

@@ -13,11 +13,11 @@ from mlsim_des.app.parts.screen import Screen
 from mlsim_des.errors import ScenarioError
 from mlsim_des.report import comparison_tables, palette
 from mlsim_des.report.pages import contour_data, first_page
-from mlsim_des.report.pages.page import Block, Folded, Text, Tiles, render_blocks
+from mlsim_des.report.pages.page import Block, Custom, Folded, Text, Tiles, render_blocks
 from mlsim_des.report.writing import write_report, write_workbook
 from mlsim_des.results import Results
 from mlsim_des.results.catalogue import measure
-from mlsim_des.results.caveats import run_warnings
+from mlsim_des.results.caveats import caveats_of_all, run_warnings
 from mlsim_des.results.comparison import Comparison, titled
 from mlsim_des.results.display import in_unit, shown
 from mlsim_des.results.results import measures_of, period_of
@@ -52,6 +52,16 @@ def cover(comparison: Comparison) -> list[Block]:
     if rest:
         blocks.append(Folded("Assumptions", [Text(note, "warning") for note in rest]))
     return blocks
+
+
+def answer_and_rest(comparison: Comparison) -> tuple[list[Block], list[Block]]:
+    """The `cover` in two parts: the answer with the scenarios' own caveats, and its grounds."""
+    blocks = cover(comparison)
+    cut = next(place for place, block in enumerate(blocks) if isinstance(block, Custom))
+    scenarios = {name: one.scenario for name, one in titled(comparison).results.items()}
+    said = [block.text for block in blocks[:cut] if isinstance(block, Text)]
+    own = " ".join(caveat for caveat in caveats_of_all(scenarios) if caveat not in said)
+    return [*blocks[:cut], *([Text(own, "warning")] if own else [])], blocks[cut:]
 
 
 def caveats(comparison: Comparison) -> list[Block]:

@@ -66,7 +66,8 @@ class Calibrating:
         """Read the files, and judge the stations on the chosen days."""
         sources, self.calibration = self.sources, None
         options, units = ReadOptions(**self._options()), UNITS[sources.units]
-        data = read_detectors(self._files(), self._stations(), self._path(sources.health), options)
+        health, road = self._path(sources.health), self._path(sources.road)
+        data = read_detectors(self._files(), self._stations(), health, options, road)
         progress(0.8)
         self.all_days = [day for day in data.days if day]
         weekdays = [day for day in self.all_days if pd.Timestamp(day).weekday() < 5]

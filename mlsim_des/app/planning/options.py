@@ -15,6 +15,7 @@ from mlsim_des.app.editing.saving import rewritten, write_extension, write_text
 from mlsim_des.app.jobs import Progress
 from mlsim_des.app.working_folder import KINDS, file_for, heading_of
 from mlsim_des.errors import ScenarioError, brief
+from mlsim_des.io.confinement import check_reachable
 from mlsim_des.io.text import decode
 from mlsim_des.results.comparison import Comparison
 from mlsim_des.scenario.files.load import file_chain, input_files, load_scenario
@@ -70,7 +71,7 @@ class Options:
         """One whose chain of bases is broken is listed too, since it may well be an option."""
         found = []
         for file in self._beside():
-            if file != self.base and heading_of(file).is_option:
+            if file != self.base and _is_reachable(file) and heading_of(file).is_option:
                 try:
                     bases = [base.resolve() for base, _ in file_chain(file)]
                 except ScenarioError:
@@ -158,3 +159,12 @@ class Options:
                 if file in changed:
                     write_text(file, text)
         return changed
+
+
+def _is_reachable(file: Path) -> bool:
+    """A symbolic link may lead out of the app's folder."""
+    try:
+        check_reachable(file)
+    except ScenarioError:
+        return False
+    return True

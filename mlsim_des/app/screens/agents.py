@@ -90,7 +90,7 @@ class AgentsScreen(Screen):
     def _tap_form(self) -> None:
         ui.label("Lose or change a message").classes("strong")
         with bar():
-            self.change = select("From now on", list(_CHANGES), "lose")
+            self.change = select("Now", list(_CHANGES), "lose")
             self.message = select("every", ["Supply", "Demand", "Speed"], "Supply")
             self.sender = select("of the link", []).classes("grow")
             button("Tap it", self._tap)

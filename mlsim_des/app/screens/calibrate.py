@@ -190,9 +190,10 @@ class CalibrateScreen(Screen):
 
         def work(_: Progress) -> tuple[list[Block], list[Block], str]:
             summary = summary_of(calibration)
-            warnings = [*calibration.problems, *calibration.scenario.caveats]
+            lines = summary.sensitivity_line(), summary.criteria_line(), summary.estimated_line()
+            warnings = dict.fromkeys([*calibration.problems, *calibration.scenario.caveats])
             lead: list[Block] = [Text(words, "warning") for words in warnings]
-            rest: list[Block] = [summary.mean_scores(), Text(summary.estimated_line(), "muted")]
+            rest: list[Block] = [summary.mean_scores(), Text(" ".join(lines), "muted")]
             more: list[Block] = [summary.daily_scores(), summary.bottlenecks_table()]
             notes = [self.workspace.folder.in_short(note) for note in calibration.notes]
             rest.append(

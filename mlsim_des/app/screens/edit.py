@@ -32,13 +32,14 @@ from mlsim_des.report.pages.page import Block, Facts, Folded, Text
 from mlsim_des.report.road.geometry import RoadGeometry, Span, road_geometry
 from mlsim_des.report.road.sketch import Sketch
 from mlsim_des.report.road.svg import road_svg
+from mlsim_des.results.caveats import scenario_caveats
 from mlsim_des.scenario.network.notes import notes
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.scenario import Scenario
 from mlsim_des.scenario.schema.controller_base import CONTROLLER_TYPES
 from mlsim_des.scenario.schema.description import ManagedLane
 from mlsim_des.scenario.schema.event_base import EVENT_TYPES
-from mlsim_des.scenario.schema.road import Diagram
+from mlsim_des.scenario.schema.road import Diagram, Diagrams
 from mlsim_des.teaching.typed_values import keys_of
 
 SECTIONS = {
@@ -201,6 +202,9 @@ class EditScreen(Screen):
         """What most people change comes first, and the rest is folded away by subject."""
         self.form.add(Scenario, (), _BASICS)
         with self._folded("Capacities and speeds", "diagrams"):
+            self.form.add(
+                Diagrams, ("diagrams",), [k for k in keys_of(Diagrams) if k not in _LANES]
+            )
             for group, title in _LANES.items():
                 ui.label(title).classes("strong")
                 self.form.add(
@@ -264,8 +268,9 @@ class EditScreen(Screen):
             return ""
         if not self._road or self._road[0] is not version:
             plan = Plan(version.scenario)
-            warnings = [*plan.scenario.caveats, *notes(plan)[:3]]
-            remarks: list[Block] = [Text(sentence(n), "warning") for n in dict.fromkeys(warnings)]
+            remarks: list[Block] = [Text(sentence(note), "warning") for note in notes(plan)[:3]]
+            if caveats := scenario_caveats(plan.scenario):
+                remarks.append(Text(" ".join(caveats), "warning"))
             if told := self.project.remarks:
                 remarks.append(Folded("What the import guessed or left out", [Facts({"": told})]))
             self._road = version, road_geometry(plan), remarks

@@ -19,6 +19,7 @@ from mlsim_des.app.parts.controls import (
     markup,
     part_chooser,
     select,
+    sentence,
     show_blocks,
 )
 from mlsim_des.app.parts.event_dialog import EventDialog
@@ -104,7 +105,7 @@ class ResponseCard:
         self.listing.clear()
         for placed, is_acting in rows:
             with self.listing, bar().classes("spread listed"):
-                ui.label(words := _event_line(placed, operation.plan))
+                ui.label(words := sentence(event_words(placed.event, operation.plan)))
                 with bar():
                     if is_acting:
                         button("End now", partial(self._end, placed)).props("flat dense")
@@ -140,13 +141,6 @@ class ResponseCard:
             "Rename",
         )
         await screen.refresh()
-
-
-def _event_line(placed: ScheduledEvent, plan: Plan) -> str:
-    start, end = (
-        plan.grid.clock(min(tick, plan.grid.steps)) for tick in (placed.start, placed.end)
-    )
-    return f"{start}–{end} {event_words(placed.event, plan)}"
 
 
 def _prompt(operation: Operation, progress: Progress) -> str:
@@ -189,6 +183,7 @@ class OperateScreen(Screen):
             part_chooser(road_geometry(operation.plan), operation.span, self._zoom)
         self.holder = ui.element("div").classes("two")
         with card().classes("stack") as self.details:
+            self.grounds = markup()
             with bar():
                 comparing.download_buttons(self, partial(operation.to_the_end, ranges=True))
             with folded("Speeds and all measures"):
@@ -337,13 +332,13 @@ class OperateScreen(Screen):
                 gave_way.append(True)
             return not gave_way
 
-        def work(progress: Progress) -> tuple[list[Block], str, list[Block]]:
+        def work(progress: Progress) -> tuple[list[Block], list[Block], str, list[Block]]:
             comparison = operation.to_the_end(progress, with_ranges)
             if not comparison:
-                return [Text(_prompt(operation, progress), "lead")], "", []
-            verdict = comparing.cover(comparison)
+                return [Text(_prompt(operation, progress), "lead")], [], "", []
+            answer, grounds = comparing.answer_and_rest(comparison)
             contours = comparing.contours_html(comparison.results, "gp")
-            return verdict, contours, [comparison_tables.measures_table(comparison)]
+            return answer, grounds, contours, [comparison_tables.measures_table(comparison)]
 
         label = "Varying the assumptions" if with_ranges else "Running each to the end"
         found = await self.run(label, work, is_wanted)
@@ -351,10 +346,12 @@ class OperateScreen(Screen):
             return None
         self.again.set_visibility(found is None)
         if found:
+            answer, grounds, contours, table = found
             self._judged = responses, with_ranges
-            show_blocks(self.verdict.classes(remove="outdated"), found[0])
-            show_blocks(self.table, found[2])
-            self.details.set_visibility(bool(found[1]))
-            if found[1]:
-                self.contours.show(found[1], "responses")
+            show_blocks(self.verdict.classes(remove="outdated"), answer)
+            show_blocks(self.grounds, grounds)
+            show_blocks(self.table, table)
+            self.details.set_visibility(bool(contours))
+            if contours:
+                self.contours.show(contours, "responses")
         return None

@@ -222,14 +222,15 @@ class OptionsScreen(Screen):
         options, parent = self.options, self._parent()
 
         def work(answers: Answers, progress: Progress) -> None:
-            found = search.run(options.scenario(parent), answers, options.period, progress)
-            best = ", ".join(f"{key} = {value}" for key, value in found.values.items())
-            options.remarks = [
-                f"Of {len(found.runs)} settings tried, the best is {best}.",
-                *found.notes,
-            ]
-            if found.within_limits:
-                options.add(options.free_name(search.title, parent), parent, found.best.to_dict())
+            scenario = options.scenario(parent)
+            found = search.run(scenario, answers, options.period, progress)
+            name, tried = options.free_name(search.title, parent), f"{len(found.runs)} settings"
+            options.remarks = [f"The search tried {tried}.", *found.notes]
+            if found.best.to_dict() | {"name": ""} == scenario.to_dict() | {"name": ""}:
+                options.remarks[0] += " The best is the one that the scenario has already."
+            elif found.within_limits:
+                options.add(name, parent, found.best.to_dict())
+                options.remarks[0] += f" The best is now the option {name}."
 
         with self.held():
             asks = await self.run("Reading", lambda _: search.asks(options.scenario(parent)))
