@@ -121,7 +121,7 @@ class Frame:
         workspace, project, jobs = self.workspace, self.workspace.project, self.workspace.jobs
         self.progress.set_visibility(jobs.seconds > _NOTICEABLE)
         if jobs.seconds > _NOTICEABLE:
-            self.doing.set_text(jobs.label)
+            self.doing.set_text("Stopping" if jobs.is_stopping else jobs.label)
             self.share.set_value(jobs.share)
         self.saving.set_visibility(project is not None)
         if project:

@@ -78,6 +78,10 @@ class Jobs:
         """Stop the present job."""
         self._stop.set()
 
+    @property
+    def is_stopping(self) -> bool:
+        return self._stop.is_set()
+
 
 def part_of(progress: Progress, done: int, count: int) -> Progress:
     """The progress of one of `count` equal parts of a job."""
