@@ -52,7 +52,12 @@ def import_(
         if list_ or out is None:
             _show_roads(list_roads(file, units=units, **tables))
             return
-        choice = {"road": road, "direction": direction, "from_exit": first, "to_exit": last}
+        choice: dict[str, Any] = {
+            "road": road,
+            "direction": direction,
+            "from_exit": first,
+            "to_exit": last,
+        }
         _show_import(import_road(file, out, units=units, **(tables | choice)))
 
 

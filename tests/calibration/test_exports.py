@@ -270,6 +270,12 @@ def test_an_export_in_another_language_needs_no_editing():
         read(plain(), columns={"time": "tijd"})
 
 
+def test_unknown_quantities_are_not_taken_for_stations():
+    plain()[::2].rename(columns=DUTCH | {"speed": "snelheid"}).to_csv("counts.csv", index=False)
+    with pytest.raises(ml.ScenarioError, match=r"no column 'flow'.*'gem_intensiteit'"):
+        read_detectors("counts.csv")
+
+
 def test_a_named_column_outranks_one_that_has_the_name():
     table = plain().assign(cleaned=plain().flow, flow=1)
     data = read(table, columns={"flow": "cleaned"})

@@ -27,7 +27,7 @@ from mlsim_des.io.dates import iso_date
 from mlsim_des.io.numbers import BLANKS
 from mlsim_des.io.raw_rows import fold, split_unit
 from mlsim_des.io.row_times import DayTest, RowTimes
-from mlsim_des.io.time_columns import NoTimesError
+from mlsim_des.io.time_columns import DATE_HEADERS, NoTimesError
 from mlsim_des.io.times import DAY
 from mlsim_des.io.units import parse_unit
 from mlsim_des.model.records import Floats
@@ -307,7 +307,8 @@ class _FileReader:
         columns, table = self.columns, self.table
         others = [name for name in columns.unclaimed() if name != self.times.end]
         headers = [name for name in others if self._may_be_a_station(name)]
-        if not headers:
+        # Beside a column of names, the others are more likely quantities with unknown headers.
+        if not headers or any(map(self._holds_names, headers)):
             columns.require("flow", "speed", "density")
         quantity = self._quantity(headers)
         seconds = self._starts(["the stations"] * len(table))
@@ -342,11 +343,12 @@ class _FileReader:
         return samples.assign(**{quantity: values}), facts
 
     def _may_be_a_station(self, header: str) -> bool:
-        """A column of totals or of words is none."""
-        if header.startswith("(") or is_total(header) or not self.layout.may_be_a_station(header):
-            return False
+        is_other = header.startswith("(") or is_total(header) or fold(header) in DATE_HEADERS
+        return not is_other and self.layout.may_be_a_station(header)
+
+    def _holds_names(self, header: str) -> bool:
         cells = {text.lower() for text in self.table.texts(header)} - BLANKS
-        return not cells or any(cell[-1].isdigit() or cell[-1] == "%" for cell in cells)
+        return bool(cells) and all(re.search(r"[^\W\de]", cell) for cell in cells)
 
     def _quantity(self, headers: list[str]) -> str:
         units = {_quantity_of(self.columns.unit(header)) for header in headers}
