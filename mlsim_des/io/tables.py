@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -274,8 +274,10 @@ class Table:
                 raise self.error(_not_a_number(cell, mark), cells.index(cell), column)
         return np.fromiter(map(distinct.__getitem__, cells), np.float64, len(cells))
 
-    def _decimal_mark(self, column: str | int, cells: Iterable[str], like: Sequence[str]) -> str:
-        shown = numbers.marks_shown(cells)
+    def _decimal_mark(self, column: str | int, cells: Collection[str], like: Sequence[str]) -> str:
+        shown = numbers.marks_shown(islice(cells, 200))  # the first few usually settle it
+        if shown.keys() <= {"?"}:
+            shown = numbers.marks_shown(cells)
         if decided := [mark for mark in shown if mark != "?"]:
             return decided[0]
         if not shown:

@@ -70,7 +70,7 @@ def compare(
         results[name] = item
         if respond and done:
             base = next(iter(results.values()))
-            responded[name] = equilibrium.respond(base.during(None), item.during(None))
+            responded[name] = equilibrium.respond(base.during(None), item.during(None), report)
         if report:
             report(1)
     comparison = Comparison(results, period, responded, unnamed, _undiverted(results, named))

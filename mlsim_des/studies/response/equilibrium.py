@@ -41,10 +41,13 @@ class _Trial:
     gap: float
 
 
-def respond(base: Results, fixed: Results) -> Responded:
+def respond(
+    base: Results, fixed: Results, progress: Callable[[float], None] | None = None
+) -> Responded:
     """An alternative with the demand that its change from the base leads to.
 
     Both are runs with fixed demand. The base's scenario says how travellers respond.
+    `progress` is given a rough share that is done, after each run.
     """
     response = base.scenario.response or Response()
     before, demand = SlicedDemand(base), SlicedDemand(fixed)
@@ -73,7 +76,7 @@ def respond(base: Results, fixed: Results) -> Responded:
         gap = float(np.abs(wanted - chosen.on_road).sum() / max(changed, least))
         return _Trial(chosen, assumed, found, gap)
 
-    best, runs = _iterate(attempt, np.sqrt(choices.persons))
+    best, runs = _iterate(attempt, np.sqrt(choices.persons), progress)
     results = fixed
     if best.assumed.any():
         results = run_plan(Plan(demand.scenario(best.chosen.on_road / occupancy)))
@@ -88,7 +91,9 @@ def respond(base: Results, fixed: Results) -> Responded:
     return Responded(results, converged, runs, best.gap, notes, demand.edges, changes, fixed)
 
 
-def _iterate(attempt: Callable[[Floats], _Trial], weights: Floats) -> tuple[_Trial, int]:
+def _iterate(
+    attempt: Callable[[Floats], _Trial], weights: Floats, progress: Callable[[float], None] | None
+) -> tuple[_Trial, int]:
     """The trial nearest to equilibrium, by Anderson mixing, and the number of trials.
 
     Plain averaging takes hundreds of runs, since an early change moves a queue for hours.
@@ -103,6 +108,8 @@ def _iterate(attempt: Callable[[Floats], _Trial], weights: Floats) -> tuple[_Tri
         steps = np.array([t.assumed + _DAMPING * (t.found - t.assumed) for t in recent])
         trial = attempt(np.tensordot(np.append(mix, 1 - mix.sum()), steps, 1))
         recent, runs, stalled = [*recent[-_MEMORY:], trial], runs + 1, stalled + 1
+        if progress:
+            progress(runs / (runs + _MEMORY))
         if trial.gap < best.gap:
             best, stalled = trial, 0
     return best, runs
