@@ -23,10 +23,11 @@ def route_choice(slower: Floats, sensitivity: float, other_routes: float) -> tup
     if not sensitivity or not other_routes:
         return np.ones_like(slower), slower
     here = 1 - other_routes
-    odds = np.exp(np.minimum(-sensitivity * slower, _CERTAIN))
+    beyond = np.maximum(0, -sensitivity * slower - _CERTAIN)  # this would overflow
+    odds = np.exp(-sensitivity * slower - beyond)
     total = other_routes + here * odds
     total[odds == 1] = 1  # exactly, so that the usual day stays as it is
-    return odds / total, -np.log(total) / (sensitivity * here)
+    return odds / total, -(np.log(total) + beyond) / (sensitivity * here)
 
 
 def minutes_slower(seen: Floats, usual: Floats) -> Floats:

@@ -146,7 +146,7 @@ def test_a_toll_weighs_as_much_as_those_who_pay_it_mind():
     values = lognorm(0.6, scale=30)
     for share in (0.05, 0.5, 1):
         mean = values.expect(lambda value: 60 / value, lb=values.isf(share), conditional=True)
-        assert _minutes_for_money(toll, np.array(share)) == pytest.approx(mean)
+        assert _minutes_for_money(toll.value_of_time, np.array(share)) == pytest.approx(mean)
 
 
 @pytest.mark.parametrize("bonus", [0, 0.1])

@@ -9,6 +9,7 @@ from mlsim_des.errors import ScenarioError
 from mlsim_des.model.records import Floats
 from mlsim_des.results.following import Follower, has_loop
 from mlsim_des.results.measures import Measures, ratio
+from mlsim_des.results.time_space import regroup
 from mlsim_des.scenario.controllers import Toll, ValueOfTime
 
 
@@ -32,11 +33,21 @@ def trip_costs(measures: Measures, departures: Floats, lengths: Floats | None = 
     lengths = plan.lengths if lengths is None else lengths
     minutes, distance = np.zeros((2, len(plan.layout.origins), len(plan.classes), len(departures)))
     follower, tolls = Follower(measures, departures, by_class=True), _toll_minutes(measures)
+    edges = np.array(
+        [measures.edges[0], *(departures[1:] + departures[:-1]) / 2, measures.edges[-1]]
+    )
+    came = measures.recording.entered[:, plan.layout.origins]
+    arrivals = regroup(came.reshape(len(came), -1), measures.edges, edges).T.reshape(minutes.shape)
     for link, origins, start, (share, end, _), _ in follower.passages():
         minutes[origins] += share * (end - start) / 60
         distance[origins] += share * lengths[link]
         if link in tolls:
-            minutes[origins] += share * follower.at(tolls[link].T, start)
+            # Payments come in bursts, which a group may just miss. All must still be borne.
+            each = follower.at(tolls[link].T, start)
+            vehicles = arrivals[origins] * share * (start < measures.edges[-1])
+            paid = np.einsum("ci,ic->c", tolls[link], measures.recording.entered[:, link])
+            rest = ratio(paid - (vehicles * each).sum(axis=(0, 2)), vehicles.sum(axis=(0, 2)), 0.0)
+            minutes[origins] += share * (each + rest[:, None])
     return TripCosts(minutes.transpose(2, 0, 1), distance.transpose(2, 0, 1))
 
 
