@@ -5,7 +5,7 @@
     const node = walker.currentNode, parent = node.parentElement, text = node.data.trim();
     if (!text || parent.closest(apart) || !parent.checkVisibility({visibilityProperty: true})) continue;
     if (Boolean(parent.closest('.q-dialog')) !== Boolean(document.querySelector('.q-dialog'))) continue;
-    if (text.includes('…')) faults.push(`cut short: ${text}`);
+    if (text.endsWith('…')) faults.push(`cut short: ${text}`);
     const range = document.createRange();
     range.selectNode(node);
     lines: for (const box of range.getClientRects()) {

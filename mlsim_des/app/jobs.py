@@ -45,7 +45,7 @@ class Jobs:
     async def run(
         self, label: str, work: Callable[[Progress], Outcome], can_be_left: bool = False
     ) -> Outcome:
-        """Work that reports no progress and shares nothing `can_be_left` to end by itself."""
+        """Work that shares no simulation `can_be_left` at a stop, to end in its own time."""
         self.waiting += 1
         try:
             await self._turn.acquire()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import pandas as pd
@@ -50,6 +51,8 @@ class Calibrating:
         self.max_runs = MAX_RUNS
         self.calibration: CorridorCalibration | None = None
         self.out: Path | None = None
+        self._turn = Lock()
+        """A stopped fit may take a while to end, and the next must not share its journal."""
         self._begun: tuple[object, Path] | None = None
 
     def choose(self, **changes: Any) -> None:
@@ -83,17 +86,19 @@ class Calibrating:
         if not self._begun or self._begun[0] != asked:
             self._begun = asked, unused(self.folder.root / "calibrated")
         out = self._begun[1]
-        calibration = calibrate_corridor(
-            self._files(),
-            stations=self._stations(),
-            road=self._path(self.sources.road),
-            health=self._path(self.sources.health),
-            days=self.days or None,
-            max_runs=self.max_runs,
-            out=out,
-            progress=progress,
-            **self._options(),
-        )
+        with self._turn:
+            calibration = calibrate_corridor(
+                self._files(),
+                stations=self._stations(),
+                road=self._path(self.sources.road),
+                health=self._path(self.sources.health),
+                days=self.days or None,
+                max_runs=self.max_runs,
+                out=out,
+                progress=progress,
+                **self._options(),
+            )
+        progress(1)
         self.calibration, self.stations = calibration, calibration.stations
         self.out, self._begun = out, None
         return calibration

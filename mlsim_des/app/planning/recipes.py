@@ -333,8 +333,9 @@ def _meter_asks(scenario: Scenario) -> dict[str, Ask]:
     ramps = [name for name in layout.names(layout.of_kind(ON_RAMP)) if name not in metered]
     if not ramps:
         raise ScenarioError("this road has no on-ramp without a meter.")
+    real = [name for name in ramps if not name.startswith("added-")]  # a calibration invents those
     return {
-        "ramps": Ask("Ramps", ramps, {name: name for name in ramps}),
+        "ramps": Ask("Ramps", real, {name: name for name in ramps}),
         "rate": Ask("Rate (veh/h)", hint="Empty, it follows the density beyond the merge."),
         "queue": Ask("Longest queue (vehicles)", "60", hint="A meter lets more in beyond this."),
     }

@@ -176,7 +176,7 @@ class CalibrateScreen(Screen):
 
     async def _calibrate(self) -> None:
         with self:
-            if await self.run("Calibrating", self.work.calibrate):
+            if await self.run("Calibrating", self.work.calibrate, can_be_left=True):
                 await self.load()
                 self.client.run_javascript(f"mlsimApp.reveal('{self.fit.html_id}')")
 

@@ -89,7 +89,10 @@ class ResponseCard:
         facts = f"{shown(delay, hours)} {delay.unit} of delay so far"
         if access := road_view(sim).access:
             facts += f" · managed lane: {access}"
-        common = operation.responses[NOTHING] if self.name != NOTHING else ()
+        # The scenario's own events, other than incidents, are part of the usual day.
+        common = [event for event in operation.scenario.events if event.type != "incident"]
+        if self.name != NOTHING:
+            common = list(operation.responses[NOTHING])
         events = [placed for placed in sim.events if placed.event not in common]
         return Status(draw_road(sim, self.picture.width, operation.span), facts, events)
 
@@ -344,6 +347,7 @@ class OperateScreen(Screen):
         found = await self.run(label, work, is_wanted)
         if self.is_deleted or gave_way or operation.responses is not responses:
             return None
+        self.again.set_text("How sure is it?" if with_ranges else "Judge the responses")
         self.again.set_visibility(found is None)
         if found:
             answer, grounds, contours, table = found

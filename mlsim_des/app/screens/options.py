@@ -224,6 +224,7 @@ class OptionsScreen(Screen):
         def work(answers: Answers, progress: Progress) -> None:
             scenario = options.scenario(parent)
             found = search.run(scenario, answers, options.period, progress)
+            progress(1)
             name, tried = options.free_name(search.title, parent), f"{len(found.runs)} settings"
             options.remarks = [f"The search tried {tried}.", *found.notes]
             if found.best.to_dict() | {"name": ""} == scenario.to_dict() | {"name": ""}:
@@ -236,7 +237,7 @@ class OptionsScreen(Screen):
             asks = await self.run("Reading", lambda _: search.asks(options.scenario(parent)))
             answers = asks and await self.fill_in(search.title, search.about, asks, dict, "Search")
         if answers:
-            await self.run("Searching", partial(work, answers))
+            await self.run("Searching", partial(work, answers), can_be_left=True)
             if not self.is_deleted:
                 self.run_later()
 

@@ -121,7 +121,10 @@ def _mark_events(
         outline = Rectangle((box.start / HOUR, box.upstream), *size, fill=False, linewidth=1.3)
         outline.set(edgecolor=palette.INCIDENT, path_effects=halo)
         keys["Incident or road change"] = ax.add_patch(outline)
-        if len(boxes) <= 8:
+        is_repeated = any(
+            (b.label, b.upstream) == (box.label, box.upstream) for b in boxes[:number]
+        )
+        if len(boxes) <= 8 and not is_repeated:
             # Labels take turns above and below, since one event often follows another.
             above = number % 2 == 0 and box.downstream < 0.92 * ax.get_ylim()[1]
             edge = box.downstream if above or box.upstream == 0 else box.upstream

@@ -93,12 +93,19 @@ class Contours {
     const boxes = panel.events.flatMap(({ times: [x0, x1], places: [y0, y1] }) =>
       [["#fff", 3.5], [incident, 1.5]].map(([color, width]) => ({ type: "rect", x0, x1, y0, y1, line: { color, width } })));
     const length = panel.places.at(-1);
-    const annotations = (panel.events.length > 8 ? [] : panel.events).map(({ label, times, places }, i) => {
-      const above = i % 2 === 0 && places[1] < 0.92 * length;
-      return {
-        text: label, x: times[0], y: places[above || places[0] === 0 ? 1 : 0], xanchor: "left", yanchor: above ? "bottom" : "top",
+    // A label runs towards the middle, and gives way to an earlier one that it could touch.
+    const [first, last] = panel.axis.range.map(mlsim.instant), taken = [];
+    const annotations = (panel.events.length > 8 ? [] : panel.events).flatMap(({ label, times, places }, i) => {
+      const above = i % 2 === 0 && places[1] < 0.92 * length, y = places[above || places[0] === 0 ? 1 : 0];
+      const at = (mlsim.instant(times[0]) - first) / (last - first), row = y / length + (above ? 0.04 : -0.04);
+      const wide = 7 * label.length / Math.max(100, this.plots[0].clientWidth - this.margin.l - this.margin.r);
+      const left = at + wide > 1 ? at - wide : at;
+      if (taken.some((one) => Math.abs(one.row - row) < 0.07 && one.left < left + wide && left < one.left + one.wide)) return [];
+      taken.push({ row, left, wide });
+      return [{
+        text: label, x: times[0], y, xanchor: left < at ? "right" : "left", yanchor: above ? "bottom" : "top",
         yshift: above ? 2 : -2, showarrow: false, bgcolor: "rgba(255,255,255,.85)", font: { size: 11 },
-      };
+      }];
     });
     const plain = { showgrid: false, automargin: false, ticklabelstandoff: 0, ticks: "outside", ticklen: 3, tickcolor: "#c5ccd5" };
     const places = [...(this.zoom.y ?? [0, length])];
