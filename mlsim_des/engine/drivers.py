@@ -24,17 +24,16 @@ class Drivers:
         hours, roads = plan.grid.step_hours, len(plan.layout.roads)
         self.pace = Pace(hours, _CRAWL_MPH * plan.units.per_mile * hours, _CRAWL_FLOW)
         self.times = np.zeros(roads)
-        self._survey = packed(
-            Survey(
-                self.times,
-                state.outlooks.copy(),
-                np.zeros(roads, np.int32),
-            )
-        )
+        outlooks = state.outlooks.copy()
+        stretch = np.zeros(roads, np.int32)
+        self._survey = packed(Survey(self.times, outlooks, outlooks[:1].copy(), stretch))
         self.weigh_prices: Callable[[int], None] = lambda tick: None
         """What the tolls have them do, once they have looked."""
         self._due: set[int] = set()
         self._is_needed = self._lanes_may_differ()
+        if state.outlooks["is_known"].any():  # a saved file holds no index, so find them again
+            self.survey()
+            state.outlooks["last"] = outlooks["last"]
         state.rules["looks_ahead"] = state.outlooks["is_known"].any()
         if self._is_needed:
             self.look_at(-(-clock.open_tick // self.minute) * self.minute)

@@ -395,7 +395,9 @@ class TollCell(Record):
     saved_to_end: float  # those two, and all that the rest of its stretch saves
     value_needed: float  # the value of time at which a ride that ends by here is worth its price
     paid: float  # the share who have paid, of those who leave the lane at its end
-    newcomers: float  # the share of its payers that has just joined the lane
+    riding: float  # the share of a class that would be in the lane here
+    renewed: float  # the share of its payers that came in the last step
+    newcomers: float  # and the share of those that was new to the lane
     lanes: float
     length: float
     pace: float  # steps for a mile or km
@@ -416,6 +418,7 @@ class Offer(Record):
     """What a toll asks now."""
 
     price: float
+    last_price: float
     willing: float  # the highest share that would pay it, at any of its ways in
     charge: Code
     is_on: bool

@@ -135,7 +135,7 @@ def run_warnings(period: Period) -> list[str]:
             f"{what}, with {number(left)} vehicles in queues{outside}. "
             f"Their later delay is not counted. {mend}"
         )
-    found += _about_missed_exits(period)
+    found += _about_missed_exits(period) + _about_queues_before_tolls(period)
     if overflow := period.once(entry_overflow):
         found.append(
             f"A queue reaches the entry from {overflow[0]}, and up to {number(overflow[1])} "
@@ -143,6 +143,20 @@ def run_warnings(period: Period) -> list[str]:
         )
     if warning := period.once(diversion_warning):
         found.append(warning)
+    return found
+
+
+def _about_queues_before_tolls(period: Period) -> list[str]:
+    plan, layout, found = period.plan, period.plan.layout, []
+    for name, spec in plan.controllers.items():
+        for link in spec.links(plan) if spec.takes_payment else ():
+            node = layout.node_before[link]
+            if layout.converts_lane(node) and period.measures.queued[:, layout.inputs[node]].any():
+                found.append(
+                    f"A queue stands before the lane of '{name}' starts. All wait alike in it, so "
+                    "paying does not skip it. If payers can pass it, give the approach its "
+                    "managed lane too, as far back as they can."
+                )
     return found
 
 

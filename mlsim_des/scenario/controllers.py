@@ -51,9 +51,8 @@ def _start_note(plan: Plan, name: str, links: list[int]) -> Iterator[str]:
         if layout.converts_lane(layout.node_before[link]):
             yield (
                 f"The lane of '{name}' starts at '{layout.links[link].segment}', where the GP "
-                "lanes narrow. Any queue for that stands before the lane, where all wait alike, so "
-                "paying does not skip it. If payers can pass that queue, give the approach its "
-                "managed lane too, as far back as they can."
+                "lanes narrow, so paying skips no queue for that place. If it should, give the "
+                "approach its managed lane too."
             )
 
 

@@ -15,8 +15,13 @@ from mlsim_des.scenario.controllers import Toll
 from mlsim_des.scenario.network.schedules import daily_schedule
 
 _CHARGES = {"entry": records.ON_ENTRY, "zone": records.BY_ZONE, "distance": records.BY_DISTANCE}
-_READ_OVER_MILES = 1.0
-"""A toll reads its worst mile, wherever the segments and the cells begin."""
+# A toll reads its worst mile, wherever the segments and the cells begin. A few queued cars slow so
+# short a stretch, and a price that chased them would empty the lane. So default feedback reads the
+# worst two miles, and lets the price rise only a little faster than the time saved.
+_MILES, _FEEDBACK_MILES = 1.0, 2.0
+_MOST_RISE = 1.1
+_LEAST_MINUTES = 0.3
+_LEAST_PRICE = 0.01  # of the value of an hour
 
 
 class TollController(BuiltInController, spec=Toll):
@@ -33,9 +38,10 @@ class TollController(BuiltInController, spec=Toll):
         self._cells = _cells(writer, self.links)
         self._links = self._cells["link"].astype(int)
         self._paying = plan.class_mask(spec.paying)
-        self._gain = spec.gain_in(plan.units)
-        if spec.gain is None and spec.charge == "distance":  # the default is for a whole ride
-            self._gain /= plan.lengths[self._links].sum()
+        # Defaults are for the price of a whole ride.
+        ride = plan.lengths[self._links].sum() if spec.charge == "distance" else 1.0
+        self._gain = spec.gain or spec.gain_in(plan.units) / ride
+        self._least_price = _LEAST_PRICE * min(one.median for one in spec.values_of_time) / ride
         self._diagrams: object = None
 
     def ordered(self) -> float | None:
@@ -43,7 +49,15 @@ class TollController(BuiltInController, spec=Toll):
 
     def act(self, tick: int) -> Memory:
         readings, on = self._survey(), has_buyers(self.state.road, self._cells, self._paying)
-        price = self._price(tick, readings, is_due=on and tick % self.every == 0)
+        is_due, saved = (
+            on and tick % self.every == 0,
+            max(readings["minutes_saved"], _LEAST_MINUTES),
+        )
+        saved_then = self.memory.get("saved_at_last_change", saved)
+        price = self._price(tick, readings, is_due, saved / saved_then)
+        readings["saved_at_last_change"] = (
+            saved_then if price == self.memory.get("price") else saved
+        )
         guard = self.spec.min_speed is not None and readings["speed"] < self.spec.min_speed
         self.market.change_offer(self, tick)
         return {"on": on, "price": price, "willing": 0.0, "guard": guard, **readings}
@@ -60,19 +74,20 @@ class TollController(BuiltInController, spec=Toll):
             decided |= {"willing": float(willing.max()), "minutes_saved": 60 * float(saved)}
         return decided
 
-    def _survey(self) -> Memory:
+    def _survey(self, miles: float = _MILES) -> Memory:
         """Note the hours that each cell saves now, and return the lane's readings."""
         if self._diagrams is not self.writer.diagrams:
             self._diagrams = self.writer.diagrams
             self._cells["lanes"] = self.open_lanes(self._links.tolist())
         drivers = self.market.drivers
         drivers.survey()
-        reach = _READ_OVER_MILES * self.plan.units.per_mile
+        reach = miles * self.plan.units.per_mile
         lane = survey_lane(self.state.road, self._cells, drivers.times, drivers.pace, reach)
         speed, flow, density, saved = lane
         return {"minutes_saved": 60 * saved, "speed": speed, "flow": flow, "density": density}
 
-    def _price(self, tick: int, worst: Memory, is_due: bool) -> float:
+    def _price(self, tick: int, worst: Memory, is_due: bool, growth: float) -> float:
+        """`growth` is that of the time saved, since the price last changed."""
         spec, last = self.spec, self.memory.get("price")
         if (ordered := self.ordered()) is not None:
             return ordered
@@ -81,17 +96,24 @@ class TollController(BuiltInController, spec=Toll):
         elif last is not None and not is_due and "ordered" not in self.memory:
             price = last
         elif spec.target_speed or spec.target_density:
-            missed = (
-                spec.target_speed - worst["speed"]
-                if spec.target_speed
-                else worst["density"] - (spec.target_density or 0)
-            )
-            price = (spec.min_price if last is None else last) + self._gain * missed
+            price = self._feedback(spec.min_price if last is None else last, worst, growth)
         else:
             table = spec.by_flow or spec.by_density or []
             level = worst["flow" if spec.by_flow else "density"]
             price = next((row.price for row in reversed(table) if row.at <= level), table[0].price)
         return min(max(price, spec.min_price), inf if spec.max_price is None else spec.max_price)
+
+    def _feedback(self, last: float, worst: Memory, growth: float) -> float:
+        spec, most = self.spec, inf
+        if spec.gain is None:
+            worst = self._survey(_FEEDBACK_MILES)
+            least_step = (_MOST_RISE - 1) * max(last, self._least_price)
+            most = max(last + least_step, last * growth * _MOST_RISE)
+        if spec.target_speed:
+            missed = spec.target_speed - worst["speed"]
+        else:
+            missed = worst["density"] - (spec.target_density or 0)
+        return min(last + self._gain * missed, most)
 
 
 class TollMarket:
@@ -105,6 +127,7 @@ class TollMarket:
         for toll in tolls:
             toll.market, spec, row = self, toll.spec, toll.number - 1
             offers["charge"][row] = _CHARGES[spec.charge]
+            offers["price"][row] = toll.memory.get("price", 0)
             pays = plan.class_mask(spec.paying)
             for c, name in enumerate(plan.classes):
                 value, factor = spec.value_for(name), spec.price_factor.get(name, 1)
@@ -124,6 +147,7 @@ class TollMarket:
             return
         for toll in self._tolls:
             offer, decided = self._offers[toll.number - 1], toll.memory
+            offer["last_price"] = offer["price"]
             offer["is_on"], offer["is_new"] = "price" in decided, not self._acted.get(toll, True)
             offer["price"], offer["is_guarded"] = decided.get("price", 0), decided.get("guard", 0)
         drivers, road = self.drivers, self._writer.state.road

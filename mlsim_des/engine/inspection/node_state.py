@@ -107,6 +107,37 @@ def _movements(run: Run, node: NodeTables) -> tuple[Floats, Floats]:
     return moves["cars"], flows[rows.OUTFLOW, moves["source"]] if is_parallel else moves["cars"]
 
 
+@dataclass(frozen=True)
+class LookAhead:
+    """What drivers at a node expected, up to their next chance to change lane group."""
+
+    up_to: str
+    """The node at which that is."""
+    gp_minutes: float
+    lane_minutes: float
+    gp_discharge: float
+    """The cars an hour that get through from here. It is infinite for a look at one cell."""
+    lane_discharge: float
+    moved_in: float
+    """The cars an hour that this moved into the lane, or if negative out of it."""
+
+
+def look_ahead(run: Run, index: int) -> LookAhead | None:
+    node, layout, hours = run.state.nodes[index], run.plan.layout, run.plan.grid.step_hours
+    gp, lane = (run.state.outlooks[node["first_outlet"] + node[key]] for key in ("gp", "lane"))
+    if min(node["gp"], node["lane"]) < 0 or not lane["is_known"] or run.own.lane_choice:
+        return None
+    sees_queues = bool(lane["wait_per_car"])
+    return LookAhead(
+        up_to=layout.nodes[layout.node_after[int(gp["last"])]].id,
+        gp_minutes=float(60 * hours * (gp["time"] + gp["wait"])),
+        lane_minutes=float(60 * hours * (lane["time"] + lane["wait"])),
+        gp_discharge=float(gp["discharge"] / hours) if sees_queues else inf,
+        lane_discharge=float(lane["discharge"] / hours) if sees_queues else inf,
+        moved_in=float(lane["moved_in"] / hours),
+    )
+
+
 def split_rules(run: Run, index: int) -> dict[tuple[int, int, int], str]:
     """The rule that set each split ratio, by input, output and commodity.
 

@@ -49,6 +49,8 @@ class Survey:
     """By link: the time that it adds to a trip."""
     outlooks: Records[Outlook]
     """As `Road.outlooks`, which they become when they are posted."""
+    whole_lane: Records[Outlook]
+    """Working space, for the times of a ride that may pass gates."""
     stretch: Indices
     """The links of the stretch in hand."""
 
@@ -69,6 +71,9 @@ def survey_road(road: Road, survey: Survey, pace: Pace, looks_ahead: bool, for_n
         gp.is_known = lane.is_known = False
         if for_nodes and (node.joins or node.leaves):
             _survey_both(road, survey, pace, node, gp, lane)
+    for node in road.nodes[: len(road.nodes) if looks_ahead else 0]:
+        if node.lane >= 0 and node.gp >= 0 and not node.has_both_groups:  # a lane starts
+            _survey_whole_lane(road, survey, pace, node)
 
 
 @Entry
@@ -96,7 +101,7 @@ def _survey_both(
     links, cells = road.links, 0
     for side in range(2):
         ahead = survey.outlooks[node.first_outlet + (node.lane if side else node.gp)]
-        count = _list_stretch(road, survey.stretch, ahead.link, node.joins)
+        count = _list_stretch(road, survey.stretch, ahead.link, node.joins, not node.joins)
         ahead.last, cells = survey.stretch[count - 1], max(cells, count)
         _survey_stretch(road, survey, pace, ahead, count)
     gp_end, lane_end = road.connections[gp.last], road.connections[lane.last]
@@ -113,15 +118,33 @@ def _survey_both(
     lane.reluctance = full_pull / links[rows.CAPACITY, lane.link] if is_known else 0.0
 
 
+@outer_kernel
+def _survey_whole_lane(road: Road, survey: Survey, pace: Pace, node: Node) -> None:
+    """Reads the road beside a lane; writes the GP times of a ride, which may pass gates.
+
+    While the lane flows, its payers set the GP queue's growth, and would overshoot if they did not
+    allow for those on their way. Once it is held up, they can no longer tell who will change lanes.
+    """
+    gp, lane = (
+        road.outlets[node.first_outlet + node.gp],
+        road.outlets[node.first_outlet + node.lane],
+    )
+    for place in range(_list_stretch(road, survey.stretch, lane.link, False, False)):
+        if _is_held_up(road.links, survey.stretch[place]):
+            return
+    count = _list_stretch(road, survey.stretch, gp.link, False, False)
+    _survey_stretch(road, survey, pace, survey.whole_lane[0], count)
+
+
 @kernel
-def _list_stretch(road: Road, stretch: Indices, link: int, is_way_in: bool) -> int:
-    """Reads the gates; writes the links from one on, up to where the choice can be taken back."""
+def _list_stretch(road: Road, stretch: Indices, link: int, to_exit: bool, to_entry: bool) -> int:
+    """Reads the gates; writes the links from one on, up to a way out, a way in, or the end."""
     count = 0
     while link != LAST and count < len(stretch):  # a ring may have no end
         stretch[count] = link
         count += 1
         after = road.nodes[road.connections[link].node]
-        may_change = after.leaves if is_way_in else after.joins
+        may_change = (to_exit and after.leaves) or (to_entry and after.joins)
         if after.has_both_groups and (may_change or after.lane < 0 or after.gp < 0):
             break
         link = road.connections[link].onward
@@ -153,8 +176,7 @@ def _survey_stretch(road: Road, survey: Survey, pace: Pace, ahead: Outlook, coun
         unqueued += own
         later, time = time, max(unqueued, time + links[rows.TOTAL, link] / discharge)
         slope = max(slope, own * own * _slowing_per_car(links, link))
-        if count > 1:
-            survey.times[link] = time - later
+        survey.times[link] = time - later
     ahead.time, ahead.wait, ahead.discharge = unqueued, time - unqueued, discharge
     ahead.wait_per_car = FORESIGHT_MINUTES / 60 / pace.hours / discharge
     ahead.slope, ahead.flow = slope, links[rows.FLOW_OUT, ahead.link]

@@ -7,6 +7,7 @@ from mlsim_des.engine.kernels.road_ahead import Pace, present_time
 from mlsim_des.model import rows
 from mlsim_des.model.compiling import Entry, kernel, outer_kernel
 from mlsim_des.model.link_model import BELOW_ROUND_OFF
+from mlsim_des.model.node_model import served_share
 from mlsim_des.model.records import (
     BY_DISTANCE,
     BY_ZONE,
@@ -174,37 +175,38 @@ def _carry_shown_prices(road: Road, market: Market, steps: int) -> None:
         if offer.charge == ON_ENTRY:
             continue
         for cell in cells:
-            cell.newcomers = _share_of_newcomers(road, cell)
-            if offer.is_new:
-                shown[cell.link, toll] = offer.price
+            _note_turnover(road, cell)
         for _ in range(steps):
             for back in range(len(cells)):
                 cell = cells[len(cells) - 1 - back]
-                entering = offer.price
+                entering = offer.last_price
                 if cell.behind != LAST:
                     behind = shown[cell.behind, toll]
-                    entering = behind + cell.newcomers * (offer.price - behind)
-                renewed = road.links[rows.SPEED, cell.link]
-                shown[cell.link, toll] += renewed * (entering - shown[cell.link, toll])
+                    entering = behind + cell.newcomers * (offer.last_price - behind)
+                shown[cell.link, toll] += cell.renewed * (entering - shown[cell.link, toll])
+        for cell in cells[: len(cells) if offer.is_new else 0]:
+            shown[cell.link, toll] = offer.price
 
 
 @kernel
-def _share_of_newcomers(road: Road, cell: TollCell) -> float:
-    """Reads the share of the payers who have just entered a cell that is new to the lane."""
-    entered = _payers(road, rows.INFLOW, cell.link, cell.link)
-    if cell.behind == LAST:
-        return 1.0
-    rode_on = _payers(road, rows.OUTFLOW, cell.behind, cell.link)
-    return 1 - rode_on / entered if entered > rode_on + CRUMB else 0.0
+def _note_turnover(road: Road, cell: TollCell) -> None:
+    """Reads a cell's payers; writes what share came in the last step, and how many were new."""
+    held = _payers(road, road.stocks[rows.CARS], cell.link, cell.link)
+    entered = _payers(road, road.flows[rows.INFLOW], cell.link, cell.link)
+    rode_on = 0.0
+    if cell.behind != LAST:
+        rode_on = _payers(road, road.flows[rows.OUTFLOW], cell.behind, cell.link)
+    cell.renewed = served_share(held, entered)
+    cell.newcomers = 1 - rode_on / entered if entered > rode_on + CRUMB else 0.0
 
 
 @kernel
-def _payers(road: Road, row: int, link: int, tolled_link: int) -> float:
-    """Reads a link's flow of the classes that may pay on another."""
+def _payers(road: Road, by_stock: Floats, link: int, tolled_link: int) -> float:
+    """Reads a link's sum over the classes that may pay on another."""
     connection, cars = road.connections[link], 0.0
     for k in range(connection.end_place - connection.first_place):
         pays = road.toll_terms[tolled_link, rows.PAYING, k % road.access.shape[1]]
-        cars += pays * road.flows[row, road.places[connection.first_place + k]]
+        cars += pays * by_stock[road.places[connection.first_place + k]]
     return cars
 
 
@@ -259,42 +261,23 @@ def _weigh_rides(road: Road, market: Market, first: int, c: int, looks_ahead: bo
     if entry.toll == LAST:
         return
     offer, node = market.offers[entry.toll], road.nodes[entry.node]
-    terms[entry.link, rows.STAYING, c] = 1.0
+    terms[entry.link, rows.STAYING, c], entry.riding = 1.0, 0.0
     if terms[entry.link, rows.PAYING, c] == 0:
         return
+    if entry.behind != LAST:
+        entry.riding = market.cells[first - 1].riding
     if road.rules[0].charges_riders and node.leaves and entry.behind != LAST:
         staying = _follow_ride(road, market, first, c, True, looks_ahead)
-        terms[entry.link, rows.STAYING, c] = staying
+        # If all who would have come this far would go on, no one needs to be counted out.
+        if staying == 0 or staying < BELOW_ROUND_OFF * entry.riding:
+            terms[entry.link, rows.STAYING, c] = entry.riding = staying
     terms[entry.link, rows.WILLING, c] = 0.0
-    for cell in market.cells[first : len(market.cells) if road.rules[0].has_trips else first]:
-        cell.value_needed = inf
     if offer.is_on and market.buyers[entry.toll, c].pays:
         willing = _follow_ride(road, market, first, c, False, looks_ahead)
+        entry.riding = max(entry.riding, willing if _is_way_in(road, entry) else 0.0)
         if not offer.is_guarded:
             terms[entry.link, rows.WILLING, c] = willing
             offer.willing = max(offer.willing, willing)
-    if road.rules[0].has_trips:
-        _weigh_by_exit(road, market, first, c)
-
-
-@outer_kernel
-def _weigh_by_exit(road: Road, market: Market, first: int, c: int) -> None:
-    """Reads what each ride from a cell is worth; writes who would join there, by their exits."""
-    cells, entry = market.cells, market.cells[first]
-    node, buyer = road.nodes[entry.node], market.buyers[entry.toll, c]
-    is_selling = _is_way_in(road, entry) and not market.offers[entry.toll].is_guarded
-    for place in range(first + 1, len(cells)):  # beyond the ride's end, nothing more is saved
-        if cells[place].value_needed == inf:
-            cells[place].value_needed = cells[place - 1].value_needed
-    for inlet in road.inlets[node.first_inlet : node.end_inlet]:
-        connection = road.connections[inlet.link]
-        for label in range((connection.end_place - connection.first_place) // len(road.classes[0])):
-            place = connection.first_place + label * len(road.classes[0]) + c
-            links, share = road.routes[place].lane_links, 0.0
-            if is_selling and links > 0:
-                needed = cells[min(first + links, len(cells)) - 1].value_needed
-                share = willing_share(needed, 1.0, buyer.median, buyer.spread)
-            road.stock_splits[rows.WOULD_PAY, road.places[place]] = share
 
 
 @outer_kernel

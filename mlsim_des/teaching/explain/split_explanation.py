@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import isfinite
 
 import numpy as np
 
 from mlsim_des.engine.inspection import NodeState
-from mlsim_des.engine.inspection.node_state import split_rules
+from mlsim_des.engine.inspection.node_state import LookAhead, look_ahead, split_rules
 from mlsim_des.model.records import NEXT_EXIT, THROUGH
 from mlsim_des.teaching.explain.step import VISIBLE, Step, cite
 from mlsim_des.text.prose import Block
@@ -73,7 +74,10 @@ def split_blocks(step: Step, node: NodeState, ratios: list[SplitRatio]) -> Itera
         if (toll := step.control_of(step.layout.index[name])) is not None:
             yield f"Toll: {toll.sentence}" + _free_to_pay(step, node, name)
     if any(split.rule == "open" for split in ratios):
-        yield f"Open: {_lane_choice(step, node)}"
+        ahead = look_ahead(step.run, step.layout.node_index[node.id])
+        yield f"Open: {_lane_choice(step, node, ahead)}"
+        if ahead is not None:
+            yield f"Looking ahead: {_look_ahead(ahead)}"
 
 
 def _cause(step: Step, node: NodeState, rule: str, splits: list[SplitRatio]) -> str:
@@ -114,7 +118,10 @@ def _cause(step: Step, node: NodeState, rule: str, splits: list[SplitRatio]) -> 
         case "no_exit":
             return f"{output} takes no traffic from {listed(split.input for split in splits)}."
         case "paid":
-            return "those who have bought their place keep it while the lane ahead is no slower."
+            return (
+                "those who have bought their place keep it while the lane ahead is no slower, "
+                "unless they find a further price too high."
+            )
         case "toll" if step.control_of(link) is None:
             return f"the toll is off, so only those who paid before may use {output}."
         case "destination" if step.plan.trips:
@@ -150,7 +157,23 @@ def _free_to_pay(step: Step, node: NodeState, lane: str) -> str:
     )
 
 
-def _lane_choice(step: Step, node: NodeState) -> str:
+def _look_ahead(ahead: LookAhead) -> str:
+    sentence = (
+        f"to the next chance to change, at {ahead.up_to}, drivers expect {ahead.gp_minutes:.2f} "
+        f"min in the GP lanes and {ahead.lane_minutes:.2f} min in the managed lane."
+    )
+    if isfinite(ahead.gp_discharge):
+        sentence += (
+            f" Those times grow if more than {amount(ahead.gp_discharge)} or "
+            f"{amount(ahead.lane_discharge)} veh/h go that way."
+        )
+    if abs(ahead.moved_in) < VISIBLE:
+        return f"{sentence} No one who was free to move, and had room, would have gained by it."
+    way = "into" if ahead.moved_in > 0 else "out of"
+    return f"{sentence} That accounts for {amount(abs(ahead.moved_in))} veh/h {way} the lane."
+
+
+def _lane_choice(step: Step, node: NodeState, ahead: LookAhead | None) -> str:
     lane = step.plan.scenario.managed_lane
     method = "your lane-choice model" if step.has_own_lane_choice else lane.lane_choice
     before, after = (
@@ -173,7 +196,8 @@ def _lane_choice(step: Step, node: NodeState) -> str:
     at_entry = any(step.layout.index[name] in step.layout.entries for name in node.inputs)
     inertia = f", inertia {lane.inertia}" if lane.inertia and not at_entry else ""
     waits = ", which sees all that waits to enter," if at_entry else ""
-    opening = f"lane choice ({method}{inertia}){waits} moved"
+    looking = ", looking ahead" if ahead and abs(ahead.moved_in) >= VISIBLE else ""
+    opening = f"lane choice ({method}{inertia}{looking}){waits} moved"
     if gains:
         return (
             f"{opening} {listed(gains)}. Demand over supply was {loads(before.tolist())} with "
