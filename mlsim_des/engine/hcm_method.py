@@ -22,6 +22,7 @@ class HcmMethod:
 
     def __init__(self, plan: Plan, state: State) -> None:
         self._plan, self._state = plan, state
+        self.turns = 0
         self._facility = build_facility(plan)
         self._usual = state.links.copy()
         self._arrays = state.road, packed(self._facility), self._usual
@@ -40,3 +41,4 @@ class HcmMethod:
         for tick in range(first, grid.steps, every):
             yield Moment(clock.env, tick, _PRIORITY)
             turn()
+            self.turns += 1

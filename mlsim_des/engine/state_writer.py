@@ -37,7 +37,7 @@ class StateWriter:
         self.plan, self.state = plan, state
         state.classes[rows.PCE], state.classes[rows.INERTIA] = plan.pce, plan.inertia
         state.links[rows.FRICTION], state.rules["has_friction"] = plan.friction, plan.friction.any()
-        self._was_closed = False
+        self._was_closed, self._diagram_events = False, 0
         self._coming: Floats | float = 1.0
         self.method = HcmMethod(plan, state) if plan.scenario.diagrams.method else None
         self._arrivals = state.plain[layout.origins]
@@ -84,6 +84,11 @@ class StateWriter:
             self._arrival_row[self.trips.arrivals] = self.trips.divide(tick, cars * coming)
         else:
             self._arrival_row[self._arrivals] = cars * coming
+
+    @property
+    def diagram_changes(self) -> int:
+        """How often the links' diagrams have been rewritten, by events or by the method."""
+        return self._diagram_events + (self.method.turns if self.method else 0)
 
     def diagram_of(self, link: int) -> FundamentalDiagram[float]:
         """A link's diagram in force, over all its open lanes."""
@@ -144,6 +149,7 @@ class StateWriter:
         """From the scenario's units to cars, steps and link lengths. Return if closures matter."""
         plan, state, links = self.plan, self.state, self.state.links
         self.diagrams = diagrams = conditions.diagrams()
+        self._diagram_events += 1
         hours, length = plan.grid.step_hours, np.where(plan.lengths > 0, plan.lengths, 1.0)
         capacity = np.where(
             state.connections["kind"] == records.END, UNLIMITED, diagrams.capacity * hours

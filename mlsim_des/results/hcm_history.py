@@ -22,7 +22,7 @@ class HcmHistory:
         arrays = packed(road)
         road.cells["is_queued"] = True  # so that a weave has the capacity of its own flows
         steps = np.diff(history.ticks)
-        hours = steps * plan.grid.step_hours
+        cars_per_hour = plan.pce / (steps[:, None] * plan.grid.step_hours)
         lane_miles = history.lanes * plan.lengths / plan.units.per_mile
         density = (recording.held @ plan.pce) / np.maximum(steps[:, None] * lane_miles, 1e-9)
 
@@ -41,8 +41,8 @@ class HcmHistory:
                     breakpoint=history.breakpoint[row],
                 )
                 set_diagrams(plan, road.cells, history.lanes[row], diagrams)
-            road.flow_in[:] = recording.entered[row] * (plan.pce / hours[row])
-            road.flow_out[:] = recording.left[row] * (plan.pce / hours[row])
+            np.multiply(recording.entered[row], cars_per_hour[row], out=road.flow_in)
+            np.multiply(recording.left[row], cars_per_hour[row], out=road.flow_out)
             road.cells["density"] = density[row]
             assess_flows(arrays)
             self.capacity_factor[row] = road.cells["capacity_factor"]

@@ -42,7 +42,7 @@ class AgentsEngine:
             else OwnNodeAgent(i, side, phases, own.lane_choice)
             for i in range(len(plan.layout.nodes))
         ]
-        self._diagrams: object = None
+        self._diagram_changes = -1
         self.wire(None)
         self.processes = [clock.start(agent.run()) for agent in self.starting_order()]
 
@@ -96,8 +96,8 @@ class AgentsEngine:
     def advance(self) -> Steps:
         clock, phases = self._clock, self._phases
         self._node_side.follow_writer()
-        if self._diagrams is not self._writer.diagrams:
-            self._diagrams = self._writer.diagrams
+        if self._diagram_changes != self._writer.diagram_changes:
+            self._diagram_changes = self._writer.diagram_changes
             for link in self.links:
                 link.read_diagram()
         if self._is_rewired:

@@ -19,19 +19,23 @@ class Scale(NamedTuple):
     per_mile: float
 
 
-@Entry
-def take_turn(road: Road, facility: Facility, usual: Floats, scale: Scale) -> None:
+def _take_turn(road: Road, facility: Facility, usual: Floats, scale: Scale) -> None:
     """Reads the traffic and the `usual` links; writes the adjustments, and the diagrams."""
     _read_traffic(road, facility, scale)
     assess(facility)
     adjustments = road.adjustments
     for link in range(road.rules[0].roads):
         cell = facility.cells[link]
+        if not cell.is_adjusted:
+            continue
         adjustments[rows.CAPACITY_LOST, link] = 1 - cell.capacity_factor
         adjustments[rows.FRICTION_FELT, link] = cell.friction
         speed = cell.speed_cap * scale.per_mile * scale.step_hours / road.links[rows.LENGTH, link]
         adjustments[rows.LEAST_STEPS, link] = 1 / speed if cell.speed_cap < UNLIMITED else 0.0
     _adjust(road, facility, usual)
+
+
+take_turn = Entry(_take_turn, effort=2)
 
 
 @Entry
@@ -48,9 +52,11 @@ def _read_traffic(road: Road, facility: Facility, scale: Scale) -> None:
         connection, cell = road.connections[link], facility.cells[link]
         for c in range(classes):
             inflow = outflow = 0.0
-            for place in range(connection.first_place + c, connection.end_place, classes):
+            place = connection.first_place + c
+            while place < connection.end_place:  # a range with a step would divide
                 inflow += road.flows[rows.INFLOW, road.places[place]]
                 outflow += road.flows[rows.OUTFLOW, road.places[place]]
+                place += classes
             facility.flow_in[link, c] = inflow * per_hour
             facility.flow_out[link, c] = outflow * per_hour
         if link >= road.rules[0].roads:
@@ -71,7 +77,7 @@ def _adjust(road: Road, facility: Facility, usual: Floats) -> None:
     """Reads the adjustments and the `usual` links; writes the road links' diagrams."""
     links, adjustments = road.links, road.adjustments
     for link in range(road.rules[0].roads):
-        if usual[rows.CAPACITY, link] == 0:
+        if usual[rows.CAPACITY, link] == 0 or not facility.cells[link].is_adjusted:
             continue
         factor = 1 - adjustments[rows.CAPACITY_LOST, link]
         links[rows.CAPACITY, link] = links[rows.SENDING, link] = factor * usual[rows.CAPACITY, link]

@@ -32,6 +32,7 @@ class Cell(Record):
     beside: Index  # of a managed link with friction: the GP link, and its curve under full friction
     friction_speed_factor: float
     friction_breakpoint: float
+    is_adjusted: bool  # it has that friction, or some site reaches it
     density: float  # of its traffic, per lane
     is_queued: bool
     # What the method makes of it.
@@ -99,6 +100,8 @@ def assess(road: Facility) -> None:
     for link in range(len(cells)):
         cell = cells[link]
         cell.capacity_factor, cell.speed_cap, cell.hours_lost = 1.0, UNLIMITED, 0.0
+        if not cell.is_adjusted:
+            continue
         if cell.friction_speed_factor < 1:
             excess = cells[cell.beside].density - FRICTION_DENSITY
             cell.friction = min(1.0, max(0.0, 0.5 + excess / _FRICTION_ONSET))

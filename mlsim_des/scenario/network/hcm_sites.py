@@ -205,10 +205,13 @@ def _facility(plan: Plan, sites: list[SiteLayout]) -> Facility:
     cells["friction_speed_factor"] = 1
     for link in plan.managed:
         _set_friction(plan, link, cells)
+    reaches = _reach_records(plan, sites)
+    cells["is_adjusted"] = cells["friction_speed_factor"] < 1
+    cells["is_adjusted"][reaches["link"]] = True
     return Facility(
         cells,
         _site_records(plan, sites),
-        _reach_records(plan, sites),
+        reaches,
         np.array(ramps, np.int32),
         flow_in=np.zeros((links, classes)),
         flow_out=np.zeros((links, classes)),
@@ -227,6 +230,8 @@ def set_diagrams(
 
 def feels_friction(plan: Plan, link: int) -> bool:
     """Whether a managed link has the manual's friction. Its own friction or curve comes first."""
+    if plan.scenario.diagrams.method is None:
+        return False
     found = plan.layout.links[link]
     has_own = found.friction > 0 or part_of(plan, link).friction is not None
     kind = hcm.managed_type(defaults.separation(plan.scenario), found.lanes)

@@ -10,6 +10,7 @@ import numpy as np
 from mlsim_des.results.benefits import incidents_in
 from mlsim_des.results.ranges import TAIL
 from mlsim_des.results.verdict import Verdict
+from mlsim_des.scenario.network.hcm_sites import feels_friction
 from mlsim_des.scenario.schema.uncertainty import Uncertainty
 from mlsim_des.studies.ensembles.days import log_normal, measured_day
 
@@ -112,7 +113,9 @@ def _assumptions(
     if respond or any(one and one.diverts_live for one in responses):
         yield Assumption("response", "how readily travellers respond", _RESPONSE)
     yield Assumption("value_of_time", "the value of time", _VALUE_OF_TIME)
-    if any(plan.managed for plan in plans):
+    # Any friction of the scenario's own would take the place of the manual's.
+    from_manual = any(feels_friction(plan, link) for plan in plans for link in plan.managed)
+    if any(plan.managed for plan in plans) and not from_manual:
         yield Assumption("friction", "friction from slow lanes on the managed lane", _FRICTION)
 
 
