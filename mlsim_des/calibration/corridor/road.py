@@ -118,7 +118,7 @@ def given_road(source: AnyPath | Scenario, units: str, data: Detectors) -> Place
 def _without_traffic(scenario: Scenario, hours: Sequence[str] | str | None = None) -> Scenario:
     """The road and its access rules. Diagrams, classes and demand come from the detectors."""
     keys = {key: value for key, value in scenario.to_dict().items() if key in _KEPT}
-    fitted = ("capacity", "speed", "density", "friction", "drop", "breakpoint")
+    fitted = ("capacity", "speed", "density", "friction", "drop", "breakpoint", "_length", "_share")
     keys["corridor"] = [
         {key: value for key, value in segment.items() if not key.endswith(fitted)}
         for segment in keys["corridor"]
