@@ -4,24 +4,24 @@ What drivers saw is kept in the recording, so a fork, a rewind or a load needs n
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mlsim_des.engine.clock import CONTROLLERS, EVENTS, Moment, Steps
+from mlsim_des.engine.clock import CONTROLLERS, EVENTS, Clock, Moment, Steps
+from mlsim_des.engine.scheduler import Scheduler
 from mlsim_des.engine.state import State
+from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import rows
 from mlsim_des.model.diversion import CRAWL, add_up_delay, minutes_slower, route_choice
 from mlsim_des.model.records import CRUMB, GP, MANAGED, OFF_RAMP, Floats
+from mlsim_des.results.recording import Recording
 from mlsim_des.scenario.events import Incident
 from mlsim_des.scenario.network.layout import Layout
 from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.network.timeline import ScheduledEvent
 from mlsim_des.scenario.schema.response import Response
-
-if TYPE_CHECKING:
-    from mlsim_des.engine.run import Run
 
 _PRIORITY = (EVENTS + CONTROLLERS) / 2
 """A meter's queue override then sees the arrivals that will really come."""
@@ -123,10 +123,23 @@ def road_ahead(plan: Plan) -> RoadAhead:
     return _ROADS_AHEAD[plan]
 
 
+class Run(Protocol):
+    """What diversion needs of a run, and of its twin."""
+
+    plan: Plan
+    state: State
+    recording: Recording
+    clock: Clock
+    writer: StateWriter
+    scheduler: Scheduler
+
+    def advance_to(self, tick: int) -> None: ...
+
+
 class Diversion:
     """Fewer drivers come when the road ahead is slower than usual, and more when it is faster."""
 
-    def __init__(self, run: "Run", start_twin: Callable[[list[ScheduledEvent]], "Run"]) -> None:
+    def __init__(self, run: Run, start_twin: Callable[[list[ScheduledEvent]], Run]) -> None:
         """`start_twin` starts the same day with other events, and without diversion."""
         self._run, self._start_twin = run, start_twin
         self._twin: Run | None = None
