@@ -20,6 +20,12 @@ _ROUND_OFF = 1e-12
 
 
 @kernel
+def _above_zero(value: Amounts) -> Amounts:
+    """Or else 0. Unlike `np.maximum`, this compiles to vector code."""
+    return (value + abs(value)) / 2
+
+
+@kernel
 def curved_speed(
     density: Amounts, capacity: Amounts, free_speed: Amounts, slowing: Amounts, breakpoint: Amounts
 ) -> Amounts:
@@ -29,9 +35,9 @@ def curved_speed(
     The flow is density times speed, so x is the root of a quadratic.
     """
     span = (1 - breakpoint) * capacity
-    excess = np.maximum(0.0, density * free_speed - breakpoint * capacity)
+    excess = _above_zero(density * free_speed - breakpoint * capacity)
     x = 2 * excess / (span + np.sqrt(span * span + 4 * density * slowing * excess) + _TINY)
-    x = np.minimum(1.0, x)
+    x = 1 - _above_zero(1 - x)
     return free_speed - slowing * x * x  # type: ignore[no-any-return]
 
 
@@ -40,8 +46,8 @@ def curved_speed_at_flow(
     flow: Amounts, capacity: Amounts, free_speed: Amounts, slowing: Amounts, breakpoint: Amounts
 ) -> Amounts:
     """The same by flow, as equation 12-1 of the Highway Capacity Manual has it."""
-    excess = np.maximum(0.0, flow - breakpoint * capacity)
-    x = np.minimum(1.0, excess / ((1 - breakpoint) * capacity + _TINY))
+    excess = _above_zero(flow - breakpoint * capacity)
+    x = 1 - _above_zero(1 - excess / ((1 - breakpoint) * capacity + _TINY))
     return free_speed - slowing * x * x  # type: ignore[no-any-return]
 
 
