@@ -45,11 +45,21 @@ def cost(row: dict[str, Any]) -> float:
 
 
 def incident_queue_end(measures: Measures, never: str) -> str | None:
-    """When the last queue that an incident caused is gone, or `never`; None if it caused none."""
-    last = -1
-    for found in measures.once(_track):
-        if any(placed.event.type == "incident" for placed in events_at(measures, found.stay)):
-            last = max(last, *(queue.interval for queue in found.stay + found.moved))
+    """When the last queue that an incident caused is gone, or `never`; None if it caused none.
+
+    A queue that goes on behind an everyday bottleneck has not gone, so it is followed there.
+    """
+    caused: dict[int, set[int]] = {}  # by interval, the links
+    found = measures.once(_track)
+    for one in found:
+        if any(placed.event.type == "incident" for placed in events_at(measures, one.stay)):
+            for queue in one.stay + one.moved:
+                caused.setdefault(queue.interval, set()).update(queue.links.tolist())
+    queues = [queue for one in found for queue in one.stay + one.moved]
+    for queue in sorted(queues, key=lambda queue: queue.interval):
+        if not caused.get(queue.interval - 1, set()).isdisjoint(links := queue.links.tolist()):
+            caused.setdefault(queue.interval, set()).update(links)
+    last = max(caused, default=-1)
     if last < 0:
         return None
     if last + 1 == len(measures.spans) and measures.once(_ends_queued):

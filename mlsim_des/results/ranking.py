@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mlsim_des.errors import listing
 from mlsim_des.results import agency
 from mlsim_des.results.benefits import Investment, Prices, incidents_in
 from mlsim_des.results.bottlenecks import incident_queue_end, list_bottlenecks
@@ -157,8 +158,8 @@ class Ranking:
         sure = list(self._range(lead))
         if self.trials and lead.outcome != "same":
             sure += self._sureness(self.trials, first)
-        if rest and not lead.why_same and self._hours[rest[0]] > self._hours[self._reference]:
-            sure += self._runner_up(first, rest[0])
+        if not lead.why_same:
+            sure += self._rivals(first, rest)
         answer = list(self._answer(lead, len(rest) + 1))
         if lead.outcome == "unsure":
             answer.append("But the study cannot tell whether it helps.")
@@ -226,12 +227,13 @@ class Ranking:
             f"{worst['position']:.1f} from {worst['start']} to {worst['end']}"
         )
 
-    def _runner_up(self, first: int, second: int) -> Iterator[str]:
-        if self._standing(first, second).outcome in ("same", "unsure"):
-            hours = self._hours[second] - self._hours[self._reference]
-            title = self._options[second].title
-            best = self._options[first].title
-            yield f"The study cannot tell {best} from {title}, which would {_effect(hours)}."
+    def _rivals(self, first: int, rest: list[int]) -> Iterator[str]:
+        """Any option that saves time may be as good, and not only the second."""
+        saving = [n for n in rest if self._hours[n] > self._hours[self._reference]]
+        rivals = [n for n in saving if self._standing(first, n).outcome in ("same", "unsure")]
+        if rivals:
+            titles = [self._options[n].title for n in rivals]
+            yield f"The study cannot tell {self._options[first].title} from {listing(titles, 3)}."
 
     def _sureness(self, trials: Trials, first: int) -> Iterator[str]:
         winner = first if self._hours[first] > self._hours[self._reference] else self._reference

@@ -108,6 +108,15 @@ def test_a_queue_behind_a_crash_clears_when_the_two_waves_meet():
     assert "00:50" <= clears <= "00:54"
 
 
+def test_a_crash_s_queue_that_an_everyday_bottleneck_takes_over_has_not_cleared():
+    """The road's end passes 4,800 veh/h, so all that the crash held back queues again there."""
+    demand = {"mainline": {"00:00": 5000, "01:30": 1000}}
+    road = widened(busy(12, demand=demand), "s4", lanes=2.4)
+    comparison = ml.compare(road.replace(events=[]), road)
+    last = comparison.results["Scenario (2)"].bottlenecks.end.max()
+    assert comparison.ranking.queue_clears[1] == last > "01:30"
+
+
 def test_a_day_without_the_crash_is_no_response_to_it():
     comparison = ml.compare({"usual": busy(), "wait": busy(30), "quick": busy(12)})
     assert re.match(r"quick saves 2\d\d .* doing nothing \(wait\)", comparison.verdict[0])

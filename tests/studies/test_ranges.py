@@ -168,3 +168,13 @@ def test_drivers_who_divert_in_a_trial_are_charged_as_in_a_comparison_of_that_da
     assert trial.person_hours_saved == pytest.approx(again.person_hours_saved)
     page = ml.write_report(comparison, tmp_path).read_text(encoding="utf-8")
     assert "With fixed demand it adds" in page
+
+
+def test_an_option_that_ranks_third_but_often_wins_is_named():
+    """With less traffic the queue is gone, and only a higher speed still saves time."""
+    base = neck(2, 4200)
+    faster = base.replace(diagrams={"gp": {"capacity": 2000, "free_speed": 64}}, step=None)
+    options = {"now": base, "wide": neck(4, 4200), "half": neck(2.05, 4200), "fast": faster}
+    comparison = ml.compare(options, ranges=True, trials=10)
+    assert comparison.ranking.scenario.tolist() == ["wide", "half", "fast", "now"]
+    assert "cannot tell wide from half, fast." in " ".join(comparison.verdict)
