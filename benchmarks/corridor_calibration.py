@@ -68,7 +68,7 @@ def weeks(folder, out, choices, **options):
         table, results = scoring["scores"](observed, out / str(number))
         print(table.round(2), results.measures(["total_delay_hours", "queue_hours"]), sep="\n")
         print(model.sensitivity)
-        for name, added in questions(model).items():
+        for name, added in (questions(model) if choices else {}).items():
             print(f"{name:40} {added:+8,.0f} vehicle-hours of delay", flush=True)
         print_usage()
 

@@ -400,7 +400,7 @@ def test_its_caveats_reach_every_output_of_a_scenario_that_extends_it(found, tmp
 
 
 def test_a_queue_from_beyond_the_road_is_a_caveat_and_outlives_a_list_of_events(files, tmp_path):
-    stations = pd.read_csv(files / "postmiles.csv").query("postmile < 3.2")
+    stations = pd.read_csv(files / "postmiles.csv").query("postmile < 103.2")
     options = {"stations": stations, "road": None, "days": DATES[:2], "max_runs": 0}
     usual = calibrated(files, **options).scenario
     assert usual.events and any("beyond the last station" in caveat for caveat in usual.caveats)

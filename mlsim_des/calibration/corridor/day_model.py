@@ -69,6 +69,9 @@ class DayModel:
             }
             given["classes"]["hov"] = carpools
             lane |= {"eligible": ["hov"], "friction": values.friction}
+            if lane.get("access", "full") == "full":
+                # The class is those who were seen in the lane, even where it is a little slower.
+                lane["look_ahead"] = False
             given["managed_lane"] = lane | ({"hours": values.hours} if values.hours else {})
         exits = [ramp.name for ramp in balance.off_ramps]
         given |= {

@@ -57,6 +57,8 @@ def measured_times(model: DayModel, plan: Plan, days: list[int]) -> Schedule:
         tick = grid.tick(edge)
         exits[layout.off_ramps] = plan.exits.at(tick)[:, None]
         minutes.append(road_ahead(plan).minutes(tick, speeds[period], vehicles[period], exits))
+        if not is_open[period]:  # those in the lane stay as counted, since they set no queue
+            minutes[-1][:, 1:] = np.nan
     looks = list(range(0, grid.steps, plan.diversion_ticks))
     clock, middles = list(map(grid.seconds, looks)), periods.edges[:-1] + periods.seconds / 2
     between = np.apply_along_axis(lambda row: np.interp(clock, middles, row), 0, minutes)
