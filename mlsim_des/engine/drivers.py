@@ -1,4 +1,4 @@
-"""What drivers know of the road ahead: each minute, an event surveys it and tells the nodes."""
+"""What drivers know of the road ahead: turn by turn, an event surveys it and tells the nodes."""
 
 from collections.abc import Callable
 
@@ -21,6 +21,10 @@ class Drivers:
         self._clock, self._writer = clock, writer
         self.minute = plan.grid.ticks("1min")
         self.look_ahead = plan.scenario.managed_lane.look_ahead and bool(plan.managed)
+        # Under full access the next cell's supply tells of queues, and speeds on a curve drift.
+        is_calm = plan.scenario.managed_lane.access == "full" and plan.layout.is_corridor
+        is_calm = is_calm and bool(plan.diagrams.slowing.any())
+        self._every = plan.grid.ticks("150s") if is_calm else self.minute
         hours, roads = plan.grid.step_hours, len(plan.layout.roads)
         self.pace = Pace(hours, _CRAWL_MPH * plan.units.per_mile * hours, _CRAWL_FLOW)
         self.times = np.zeros(roads)
@@ -36,7 +40,7 @@ class Drivers:
             state.outlooks["last"] = outlooks["last"]
         state.rules["looks_ahead"] = state.outlooks["is_known"].any()
         if self._is_needed:
-            self.look_at(-(-clock.open_tick // self.minute) * self.minute)
+            self.look_at(-(-clock.open_tick // self._every) * self._every)
 
     def survey(self) -> None:
         """Bring `times` up to date, without telling the nodes."""
@@ -60,7 +64,7 @@ class Drivers:
         post_outlooks(self._writer.state.road, self._survey)
         self.weigh_prices(tick)
         if self._is_needed:
-            self.look_at((tick // self.minute + 1) * self.minute)
+            self.look_at((tick // self._every + 1) * self._every)
 
     def _lanes_may_differ(self) -> bool:
         """Where lanes are alike and open to each other, the next cell's supply tells all."""

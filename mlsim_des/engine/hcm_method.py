@@ -6,11 +6,13 @@ from mlsim_des.engine.clock import CONTROLLERS, EVENTS, Clock, Moment, Steps
 from mlsim_des.engine.kernels.hcm_turn import Scale, adjust_diagrams, take_turn
 from mlsim_des.engine.state import State
 from mlsim_des.model.compiling import packed
+from mlsim_des.model.hcm.facility import WEAVE
 from mlsim_des.scenario.network.conditions import LinkDiagrams
 from mlsim_des.scenario.network.hcm_sites import build_facility, set_diagrams
 from mlsim_des.scenario.network.plan import Plan
 
-EVERY = "1min"
+_FOR_CAPACITIES, _FOR_SPEEDS = "1min", "150s"
+"""The time between turns. A capacity that lags can cause a queue, and a speed cannot."""
 _PRIORITY = (EVENTS + CONTROLLERS) / 2
 
 
@@ -36,7 +38,9 @@ class HcmMethod:
     def run(self, clock: Clock) -> Steps:
         grid = self._plan.grid
         arguments = *self._arrays, Scale(grid.step_hours, self._plan.units.per_mile)
-        turn, every = partial(take_turn.bind(*arguments), *arguments), grid.ticks(EVERY)
+        turn = partial(take_turn.bind(*arguments), *arguments)
+        has_weaves = (self._facility.sites["kind"] >= WEAVE).any()
+        every = grid.ticks(_FOR_CAPACITIES if has_weaves else _FOR_SPEEDS)
         first = -(-clock.open_tick // every) * every
         for tick in range(first, grid.steps, every):
             yield Moment(clock.env, tick, _PRIORITY)

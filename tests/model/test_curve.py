@@ -115,7 +115,9 @@ def test_the_engines_agree_and_the_grid_hardly_matters():
     crash = ml.Incident(at="00:10", duration="10min", segment="s4", lanes_closed=1, speed=40)
     road = hov_road({"friction": 0.4}, diagrams={"gp": CURVE}, events=[crash], classes=CLASSES)
     results = run(road.replace(end="00:30"))
-    assert_identical(results, ml.Simulation(road.replace(end="00:30")).run())
+    sim = ml.Simulation(road.replace(end="00:30"))
+    sim.run(until="00:11:05")
+    assert_identical(results, sim.fork().run())
     coarse, fine = (
         run(road.replace(**grid)).summary["total"]["delay_hours"]
         for grid in ({}, {"cell_length": 0.1, "step": "2.5s"})

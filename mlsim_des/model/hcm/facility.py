@@ -1,6 +1,6 @@
 """The manual's methods along a road: from the flows of a moment, what each cell's diagram loses.
 
-A run applies this every minute. Results apply it to the recorded flows, for the levels of service.
+A run applies this turn by turn. Results apply it to the recorded flows, for the levels of service.
 """
 
 from dataclasses import dataclass

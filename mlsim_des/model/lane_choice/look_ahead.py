@@ -20,13 +20,14 @@ def wanted_move(gp: Outlook, lane: Outlook, supplies: Floats) -> float:
     gp_load, lane_load = supplies[rows.LOAD, gp.link], supplies[rows.LOAD, lane.link]
     saving = _unqueued_time(gp, gp_load) - _unqueued_time(lane, lane_load)
     per_car = gp.slope + lane.slope + lane.reluctance
-    gp_wait, lane_wait = _wait(gp, gp_load), _wait(lane, lane_load)
-    # Each wait is 0 or a straight line in the move, so the times meet at one of four points.
-    neither = saving / per_car
-    in_lane = (saving - lane_wait) / (per_car + lane.wait_per_car)
-    in_gp = (saving + gp_wait) / (per_car + gp.wait_per_car)
-    both = (saving + gp_wait - lane_wait) / (per_car + gp.wait_per_car + lane.wait_per_car)
-    move = max(min(neither, in_lane), min(in_gp, both))
+    move = saving / per_car
+    if gp.wait_per_car > 0:  # a stretch of one cell has no wait
+        # Each wait is 0 or a straight line in the move, so the times meet at one of four points.
+        gp_wait, lane_wait = _wait(gp, gp_load), _wait(lane, lane_load)
+        in_lane = (saving - lane_wait) / (per_car + lane.wait_per_car)
+        in_gp = (saving + gp_wait) / (per_car + gp.wait_per_car)
+        both = (saving + gp_wait - lane_wait) / (per_car + gp.wait_per_car + lane.wait_per_car)
+        move = max(min(move, in_lane), min(in_gp, both))
     gp_room = max(0.0, supplies[rows.SUPPLY, gp.link] - gp_load)
     lane_room = max(0.0, supplies[rows.SUPPLY, lane.link] - lane_load)
     return max(-gp_room, min(lane_room, move)) if abs(move) > CRUMB else 0.0
@@ -52,7 +53,7 @@ def move_at_pair(
 
     Returns as many of them as are free to go.
     """
-    before = pair.fraction * _mobile(pair, choices, pair.fraction, flows)
+    before = pair.fraction * _mobile(pair, choices, pair.fraction, flows) if pair.fraction else 0.0
     mobile = _mobile(pair, choices, before + cars, flows)
     pair.fraction = max(-1.0, min(1.0, (before + cars) / mobile)) if mobile > CRUMB else 0.0
     moved = pair.fraction * mobile - before

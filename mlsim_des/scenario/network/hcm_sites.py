@@ -58,15 +58,18 @@ class SiteLayout:
         return self.stretches[0][0]
 
 
+_FOUND = WeakKeyDictionary[Plan, list[SiteLayout]]()
+
+
 def find_sites(plan: Plan) -> list[SiteLayout]:
     """In the order of the nodes. There are none unless the scenario asks for the method."""
     if plan.scenario.diagrams.method is None:
         return []
-    sites: list[SiteLayout] = []
-    for node in range(len(plan.layout.nodes)):
-        sites += _at_off_ramps(plan, node)
-        sites += _at_on_ramps(plan, node)
-    return sites
+    if plan not in _FOUND:
+        nodes = range(len(plan.layout.nodes))
+        found = (at(plan, node) for node in nodes for at in (_at_off_ramps, _at_on_ramps))
+        _FOUND[plan] = [site for sites in found for site in sites]
+    return _FOUND[plan]
 
 
 def part_of(plan: Plan, link: int) -> Segment | Link:
