@@ -31,7 +31,9 @@ def scenario(request, busy_lane):
     """The periods differ, so that turns at one tick were not scheduled in the file's order."""
     return busy_lane(
         ml.RampMeter(ramp="elm", target_density=24, max_queue=30, every="30s", hours="00:05-00:50"),
-        ml.Toll(paying="sov", target_speed=59.5, min_price=0.1, max_price=9, min_speed=45),
+        ml.Toll(
+            paying="sov", target_speed=59.5, gain=0.05, min_price=0.1, max_price=9, min_speed=45
+        ),
         managed_lane={"access": request.param, "friction": 0.4},
         demand={"mainline": 5800, "elm": 900},
     )

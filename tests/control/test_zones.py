@@ -1,6 +1,9 @@
 """Tolls by zone and by distance, with prices and values of time by class."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from random_roads import MINUTES, one_of, scenarios
 from roads import assert_identical, column, mlsim, run
 
 import mlsim_des as ml
@@ -151,3 +154,48 @@ def test_the_example_reports_by_zone_and_class(tmp_path):
     assert all(
         [zone, name] in rows for zone in ("north", "airport", "bridge") for name in ("sov", "hov2")
     )
+
+
+@st.composite
+def tolled_roads(draw):
+    """Any busy road, with a toll of any kind on each segment of its lane."""
+    road, tolls = draw(scenarios()), []
+    for segment in road.corridor:
+        rule = draw(
+            one_of([{"price": 0.02}, {"target_speed": 60, "max_price": 1, "every": "1min"}])
+        )
+        toll = {"type": "toll", "paying": ["sov", "bus"], "segments": [segment.id], **rule}
+        toll["charge"] = draw(one_of(["entry", "zone", "distance"]))
+        toll["hours"] = draw(one_of([None, None, ["00:02:30-00:09"]]))
+        toll["value_of_time"] = {"bonus": draw(one_of([0, 0.2]))}
+        tolls += [toll | {"price_factor": {"bus": 0.5}}] if segment.managed_lanes else []
+    diagrams = draw(
+        one_of(
+            [
+                {},
+                {"gp": {"free_speed": 55}, "managed": {"free_speed": 65}},
+                {"gp": {"speed_at_capacity": 40}},
+            ]
+        )
+    )
+    return road.replace(controllers=tolls, diagrams=diagrams)
+
+
+@pytest.mark.slow
+@settings(max_examples=25)
+@given(tolled_roads(), st.integers(0, 4 * 12 * MINUTES))
+def test_any_tolls_survive_a_save_at_any_phase_and_their_takings_add_up(
+    tmp_path_factory, road, phases
+):
+    whole, sim = run(road), ml.Simulation(road, "compiled")
+    sim.step(1 + phases // 4)
+    for _ in range(phases % 4):
+        sim.step_phase()
+    sim.save(path := tmp_path_factory.mktemp("tolled") / "run.mlsim")
+    assert_identical(ml.Simulation.load(path, "agents").run(), whole)
+
+    summary, count = whole.summary, whole.summary["vehicles"]
+    assert count["exited"] + count["on_road"] + count["queued"] == pytest.approx(count["demanded"])
+    revenues = takings(whole)[1::2]
+    assert sum(revenues) == pytest.approx(summary["toll"]["revenue"], abs=1e-9)
+    assert min(takings(whole), default=0) > -1e-9
