@@ -109,7 +109,7 @@ def test_revenue_is_the_sum_of_what_each_paid_on_entry():
 
 @pytest.mark.slow
 def test_revenue_under_feedback_is_the_price_times_the_entries_of_each_step(busy_lane):
-    feedback = toll(target_speed=58, gain=0.05, min_price=0.2, max_price=9)
+    feedback = toll(target_speed=59.5, gain=0.05, min_price=0.2, max_price=9)
     sim = ml.Simulation(busy_lane(feedback, managed_lane={"friction": 0.2}, end="00:30"))
     nodes, entries = [node.id for node in sim._plan.layout.nodes[:-1]], []
     while not sim.finished:
