@@ -48,7 +48,7 @@ def curved_speed_at_flow(
     """The same by flow, as equation 12-1 of the Highway Capacity Manual has it."""
     excess = _above_zero(flow - breakpoint * capacity)
     x = 1 - _above_zero(1 - excess / ((1 - breakpoint) * capacity + _TINY))
-    return free_speed - slowing * x * x  # type: ignore[no-any-return]
+    return free_speed - slowing * x * x
 
 
 @kernel
