@@ -68,7 +68,7 @@ class AgentLoop:
         lines = [f"  {escaped(text)}" for text in self.source]
         if self.line is not None:
             text = escaped(self.source[self.line])
-            lines[self.line] = f'<mark style="background:#fde7b0;color:#1c2430">▶ {text}</mark>'
+            lines[self.line] = f'<mark style="background:#fde7b0;color:#1c2430">&gt; {text}</mark>'
         code = "\n".join(lines)
         queue = Table(_HEADINGS, self.queue, text_columns=3).for_notebook()
         return (

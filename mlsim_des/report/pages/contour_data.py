@@ -83,6 +83,7 @@ def panel(measures: Measures, group: str, field: Field, title: str = "") -> dict
         "places": field.places,
         "segments": [names.get(segment, segment) for segment in segments],
         "lanes": [0 if link == GAP else plan.layout.links[link].lanes for link in links],
+        "free_speeds": [0 if link == GAP else plan.diagrams.free_speed[link] for link in links],
         "values": {measure: _packed(field.values(measure)) for measure in MEASURES},
         "restricted": [charts.clock(span) for span in marks.access_spans(measures)[:MOST_MARKS]],
         "events": [

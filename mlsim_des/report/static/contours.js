@@ -41,6 +41,11 @@ class Contours {
     return { l: 54, r: named ? 18 + 6.6 * longest : 18, t: 10, b: days ? 58 : 44 };
   }
 
+  /** For the road from above. A speed counts as a share of the free speed, so that a low limit is no queue. */
+  roadColour(panel, place, value) {
+    return this.colour(this.measure === "speed" ? value / panel.free_speeds[place] * this.scales.speed.high : value);
+  }
+
   show(measure) {
     this.measure = measure;
     for (const button of this.block.querySelectorAll("[data-measure]")) {

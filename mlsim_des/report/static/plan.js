@@ -93,7 +93,7 @@ class PlanView {
       const fill = this.contours.colour(low + (high - low) * (step + 0.5) / 20);
       this.add(this.legend, "rect", { x: 8 * step, y: 17, width: 8.5, height: 8, fill });
     }
-    const words = `${label}, ${mlsim.number(low)} to ${mlsim.number(high)} ${unit}`;
+    const words = this.contours.measure === "speed" ? "Stopped to free speed" : `${label}, ${mlsim.number(low)} to ${mlsim.number(high)} ${unit}`;
     this.add(this.legend, "text", { x: 160, y: 12, "text-anchor": "end" }, words);
   }
 
@@ -123,7 +123,7 @@ class PlanView {
     const { contours } = this, frame = contours.frame ?? 0;
     for (const { panel, place, shape, title } of this.cells) {
       const value = panel.values[contours.measure][place][frame];
-      shape.setAttribute("stroke", value === null ? this.colours.none : contours.colour(value));
+      shape.setAttribute("stroke", value === null ? this.colours.none : contours.roadColour(panel, place, value));
       title.textContent = contours.describe(panel, place, frame).join("\n");
     }
     this.clock.textContent = contours.panels[0].clocks[frame];

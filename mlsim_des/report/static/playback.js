@@ -56,7 +56,7 @@ class Playback {
     const events = this.events.filter(({ frames }) => frames[0] <= frame && frame < frames[1]);
     for (const { panel, place, at, shape } of this.cells) {
       const value = panel.values[contours.measure][place][frame];
-      shape.setAttribute("fill", value === null ? this.colours.none : contours.colour(value));
+      shape.setAttribute("fill", value === null ? this.colours.none : contours.roadColour(panel, place, value));
       shape.firstElementChild.textContent = contours.describe(panel, place, frame).join("\n");
       shape.classList.toggle("event", events.some(({ group, places }) => group === panel.group && places[0] <= at && at <= places[1]));
     }
