@@ -113,6 +113,11 @@ def test_saving_asks_and_then_changes_only_those_cells_of_the_users_table(tmp_pa
             "5500,5",
         ),
         (
+            "elm,time,mainline\nveh/h,,veh/h\n400,05:00,3000\n\n450,06:00,5000\n",
+            "demand.csv",
+            "5500.5",
+        ),
+        (
             "time,mainline,elm\n05:00,1500,200\n05:30,5000,225\n",
             "{table: demand.csv, values: counts}",
             "2750.25",

@@ -171,7 +171,9 @@ def test_from_detector_files_to_a_page_on_hov3_against_an_added_lane(page, folde
     press(page, "Calibrate the road")
     wait_for_contours(page, "the fit")
     overruled = stations.assign(overrule=["", "", "", "", "speed_only"])
-    own = ml.calibrate_corridor(readings, stations=overruled, max_runs=0, progress=False)
+    own = ml.calibrate_corridor(
+        folder / "detectors" / "days.csv", stations=overruled, max_runs=0, progress=False
+    )
     base = folder / "calibrated" / "scenario.yaml"
     assert ml.load_scenario(base) == own.scenario
     error = own.scores.query("model == 'usual day'").speed_error.mean()
@@ -356,6 +358,8 @@ def test_a_student_steps_through_one_tick_and_loses_a_supply(page, folder):
             expect(arrow.locator("text").last).to_have_text(f"{row.value:,.0f}")
         arrows = picture.locator('[aria-label*="from s3 to"], [aria-label*="to s3: "]')
         expect(arrows).to_have_count(len(sent))
+    expect(page.locator(".loop")).to_contain_text("is a SimPy process")
+    expect(picture).to_contain_text("Flow reply")
     assert set(sent.message) == {"Demand", "Supply", "Flow"}
     expect(picture).to_contain_text(f"{held:.1f} → {sim.link('s2:gp:3').vehicles:.1f} veh")
 

@@ -8,7 +8,7 @@ import mlsim_des as ml
 
 def waits_for(sim, **agent):
     loop = ml.agent_loop(sim, **agent)
-    return loop.source[loop.line].strip().removeprefix("yield self.phases.")
+    return loop.source[loop.line].strip().removeprefix("yield phases.")
 
 
 def test_the_marked_yield_and_the_queue_follow_the_phases():
@@ -25,7 +25,7 @@ def test_the_marked_yield_and_the_queue_follow_the_phases():
         ("update", "flow", "phases.update", "3 links and the clock"),
     ]
     assert seen[3][:3] == ("demand", "flow", "timeout")
-    assert "->         yield self.phases.demand" in repr(ml.agent_loop(sim, link="a"))
+    assert "->         yield phases.demand" in repr(ml.agent_loop(sim, link="a"))
 
 
 def test_it_needs_one_agent_on_the_agents_engine():

@@ -22,7 +22,7 @@ CLAIMS = {
         "merged == {'upper:gp': 2100, 'elm': 500}",
         "list(supplies.values()) == [4000, 4000, 4000, 3500, 2600]",
         "set(new.message) == {'Speed'} and set(new.phase) == {'update'}",
-        "loop.source[loop.line].strip() == 'yield self.phases.update'",
+        "loop.source[loop.line].strip() == 'yield phases.update'",
         "loop.queue[0].event == 'phases.flow' and 'nodes' in loop.queue[0].resumes",
         "stuck['lower'] == 0 and stuck['upper'] > 75 and stuck['elm'] >= 30",
         "('07:08', 'timeout', 'breakdown()') in waiting.queue",

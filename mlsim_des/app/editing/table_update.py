@@ -83,7 +83,8 @@ class _Table:
 
     def _take_header(self, found: list[str | None]) -> None:
         header = self.head[-1]
-        self.columns = {LABEL: 0} if self.is_profile else {}
+        times = [place for place, cell in enumerate(header) if fold(cell) == "time"]
+        self.columns = {LABEL: next(iter(times), 0)} if self.is_profile else {}
         for place, name in enumerate(found):
             if name is None and not self.is_profile:  # a column that no row has used so far
                 self.columns.setdefault(fold(split_unit(header[place])[0]), place)
@@ -105,7 +106,7 @@ class _Table:
 
     def changed_to(self, rows: list[Data], separator: str) -> list[list[str]]:
         header, at = self.head[-1], self.columns[self.label]
-        known = {self._row_name(line[at]): line for line in self.body if any(line[at : at + 1])}
+        known, others = self._sorted_lines(at)
         shown = numbers.marks_shown(cell for line in self.body for cell in line)
         has_comma = "," in shown or (separator == ";" and "." not in shown)
         write = self._writer(known, "," if has_comma else ".")
@@ -122,9 +123,21 @@ class _Table:
                 was_renamed = name == "id" and clean(cells[at]) != own
                 if line is None or was_renamed or row.get(name) != before.get(name):
                     cells[self.columns[name]] = write(row.get(name))
-            lines.append(cells)
-        # What is left and was no row of the scenario's, such as a total, stays at the end.
-        return [*self.head, *lines, *(line for own, line in known.items() if own not in self.old)]
+            lines += [*others.pop(own, []), cells]
+        return [*self.head, *lines, *(line for rest in others.values() for line in rest)]
+
+    def _sorted_lines(self, at: int) -> tuple[dict[str, list[str]], dict[str, list[list[str]]]]:
+        """The line of each row, and the others, such as remarks or a total, by the row below."""
+        known: dict[str, list[str]] = {}
+        others: dict[str, list[list[str]]] = {}
+        waiting: list[list[str]] = []
+        for line in self.body:
+            own = self._row_name(line[at]) if len(line) > at else ""
+            if own in self.old and own not in known:
+                known[own], others[own], waiting = line, waiting, []
+            else:
+                waiting.append(line)
+        return known, others | {"": waiting}
 
     def _writer(self, known: dict[str, list[str]], mark: str) -> Callable[[Any], str]:
         """A table may hold counts or percentages, where the scenario has flows or shares."""
