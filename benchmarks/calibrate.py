@@ -14,7 +14,8 @@ import pandas as pd
 from validate import print_agreement
 
 import mlsim_des as ml
-from mlsim_des.calibration.diagrams.station import SLOW, Fit
+from mlsim_des.calibration.diagrams.station import Fit
+from mlsim_des.calibration.scores import QUEUED_BELOW
 from mlsim_des.scenario.network import defaults
 
 SEEDS = 20
@@ -51,7 +52,7 @@ def detectors(folder: Path, date: str) -> None:
         ):
             missed = np.abs(fit.flow_at(station.density) - station.flow)
             errors = {"flow": missed, "speed": missed / station.density}
-            slow = station.speed < SLOW * found.fit.free_speed
+            slow = station.speed < QUEUED_BELOW * found.fit.free_speed
             if not found.fault:
                 rows.append(pd.DataFrame(errors).assign(diagram=label, slow=slow).dropna())
     errors = pd.concat(rows)

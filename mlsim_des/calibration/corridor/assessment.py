@@ -53,8 +53,8 @@ class Assessment:
         self._jams = {"The usual day": jammed_entries(self.usual)}
         self.pictures: dict[tuple[str, str], Picture] = {}
         """By date and model."""
-        self.prediction_diverts, counted = self._on_counts()
-        """Whether diversion towards the usual day brought the days' own counts nearer to them."""
+        self.steers_predictions, counted = self._on_counts()
+        """Whether steering towards the usual day brought the days' own counts nearer to them."""
         rows = []
         for day, (date, replay) in enumerate(replays.items()):
             replayed = run_plan(Plan(replay))
@@ -74,21 +74,19 @@ class Assessment:
         self._has_delay = self._delay > _LITTLE_DELAY * hours
 
     def _on_counts(self) -> tuple[bool, list[Picture]]:
-        """The usual day on each day's counts, with diversion unless that does worse."""
+        """The usual day on each day's counts, steered unless that does worse."""
         model, (counters, counts) = self._model, entry_counters(self._model)
         pictures: dict[bool, list[Picture]] = {True: [], False: []}
         errors = {True: 0.0, False: 0.0}
         for day in model.all_days:
-            plan = Plan(
-                on_counts(self._scenario, counters, counts[day], model.readings.periods, True)
-            )
-            for diverts, found in pictures.items():
-                found.append(
-                    picture_of(model, run_plan(plan.varied(diverts=diverts and plan.diverts)))
+            for steers, found in pictures.items():
+                one = on_counts(
+                    self._scenario, counters, counts[day], model.readings.periods, steers
                 )
-                errors[diverts] += day_scores(model, day, found[-1])["trip_error"]
-        diverts = len(model.all_days) < 2 or errors[True] <= errors[False]
-        return diverts, pictures[diverts]
+                found.append(picture_of(model, run_plan(Plan(one).varied(diverts=False))))
+                errors[steers] += day_scores(model, day, found[-1])["trip_error"]
+        steers = len(model.all_days) < 2 or errors[True] <= errors[False]
+        return steers, pictures[steers]
 
     @cached_property
     def problems(self) -> list[str]:

@@ -276,7 +276,7 @@ class CorridorCalibration:
             "sensitivity": self.sensitivity,
             "problems": self.problems,
             "notes": self.notes,
-            "prediction_diverts": self._assessment.prediction_diverts,
+            "steers_predictions": self._assessment.steers_predictions,
             "periods": asdict(self._model.readings.periods),
             "counters": [asdict(counter) for counter in entry_counters(self._model)[0]],
         }

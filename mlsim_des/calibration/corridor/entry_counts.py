@@ -7,10 +7,12 @@ import numpy as np
 
 from mlsim_des.calibration.corridor.day_model import DayModel, profiles
 from mlsim_des.calibration.corridor.readings import Periods, without_gaps
+from mlsim_des.calibration.corridor.steering import mean_share_coming, steered
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.model.records import Floats
 from mlsim_des.results.measures import ratio
 from mlsim_des.scenario.network.plan import Plan
+from mlsim_des.scenario.network.schedules import Schedule
 from mlsim_des.scenario.scenario import Scenario
 
 _SMOOTHED_PERIODS = 5
@@ -73,34 +75,38 @@ def _of_the_whole_day(change: Floats) -> Floats:
 
 
 def on_counts(
-    usual: Scenario, counters: list[EntryCounter], counts: Floats, periods: Periods, diverts: bool
+    usual: Scenario, counters: list[EntryCounter], counts: Floats, periods: Periods, steers: bool
 ) -> Scenario:
     """The usual day, which may have been edited, with the demand of one day's counts.
 
-    Counts show what got in, and not how long the queue was. So if it `diverts`, a day near the
-    usual one is drawn towards it. A day that is far from it keeps to its counts.
+    Counts show what got in, and not how long the queue was. So if it `steers`, a day near the
+    usual one is steered towards the usual times. A day that is far from it keeps to its counts.
     """
     plan = Plan(usual)
     origins = plan.layout.names(plan.layout.origins)
     if lost := [counter.origin for counter in counters if counter.origin not in origins]:
         raise ScenarioError(f"the usual day has lost the ramp {brief(lost[0])}. Put it back.")
-    by_class = np.array([plan.demand.at(plan.grid.tick(edge)) for edge in periods.edges[:-1]])
+    ticks = [plan.grid.tick(edge) for edge in periods.edges[:-1]]
+    by_class = np.array([plan.demand.at(tick) for tick in ticks])
     totals = by_class.sum(axis=2)
+    mix = ratio(by_class, totals[..., None], plan.shares)
     flows = demand_from_counts(totals.round(6), origins, counters, counts)
-    change = ratio(flows.sum(keepdims=True), totals.sum(keepdims=True), 1.0) - 1
+    changes: dict[str, Any] = {}
+    if usual.response and plan.usual_times is not None:
+        # Drivers then divert from this day's own times, if it is given an incident.
+        changes["response"] = usual.response.replace(usual=None)
+        change = ratio(flows.sum(keepdims=True), totals.sum(keepdims=True), 1.0) - 1
+        if steers and plan.diverts and ticks[0] == 0:
+            counted = plan.varied(demand=Schedule(ticks, flows[..., None] * mix))
+            nearness = 1 - _of_the_whole_day(change).item()
+            run = steered(counted, plan.usual_times, nearness**2)
+            flows = (flows * mean_share_coming(run, periods)).round()
     names = origins
     if not set(usual.demand) <= set(origins):  # some of it is given by class
-        mix = ratio(by_class, totals[..., None], plan.shares)
         flows = (flows[..., None] * mix).reshape(len(flows), -1).round(2)
         names = [f"{origin}.{name}" for origin in origins for name in plan.classes]
     kept = [n for n, name in enumerate(names) if flows[:, n].any() or name in usual.demand]
-    demand = profiles([names[n] for n in kept], flows[:, kept], periods)
-    changes: dict[str, Any] = {"demand": demand}
-    if usual.response and usual.response.usual:
-        nearness = 1 - _of_the_whole_day(change).item()
-        diversion = round(usual.response.diversion * nearness**2, 3)
-        keys: dict[str, Any] = {"diversion": diversion} if diverts else {"usual": None}
-        changes["response"] = usual.response.replace(**keys)
+    changes["demand"] = profiles([names[n] for n in kept], flows[:, kept], periods)
     if usual.uncertainty and usual.uncertainty.days:
         changes["uncertainty"] = usual.uncertainty.replace(days={})
     return usual.replace(**changes)

@@ -101,7 +101,7 @@ def predict(
     if date in record.days:
         notes.append(f"{date} is one of the calibration's own days, so it does not test the model.")
 
-    scenario = on_counts(usual, counters, counts, periods, record.prediction_diverts).replace(
+    scenario = on_counts(usual, counters, counts, periods, record.steers_predictions).replace(
         name=usual.name.removesuffix("Usual day") + f"{date or 'The day'} predicted",
         description=f"The usual day with this day's entry and on-ramp counts. {usual.description}",
     )
@@ -137,7 +137,7 @@ class _Record(BaseModel):
     counters: list[EntryCounter]
     days: list[str]
     problems: list[str]
-    prediction_diverts: bool = True
+    steers_predictions: bool = True
 
     def model_post_init(self, context: object, /) -> None:
         lengths = {len(counter.usual) for counter in self.counters}

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from mlsim_des.calibration.corridor.day_model import DayModel, profiles
-from mlsim_des.calibration.corridor.readings import spells
+from mlsim_des.calibration.corridor.readings import Periods, spells
 from mlsim_des.calibration.corridor.road_values import RoadValues, within_hours
 from mlsim_des.engine.diversion import road_ahead
 from mlsim_des.engine.run import run_plan
 from mlsim_des.model.diversion import DECIMALS, minutes_slower, route_choice
 from mlsim_des.model.records import Floats
 from mlsim_des.results import Results
+from mlsim_des.results.diversion import choices_in
 from mlsim_des.results.measures import ratio
 from mlsim_des.results.results import measures_of
 from mlsim_des.scenario.network.plan import Plan
@@ -26,7 +27,7 @@ from mlsim_des.scenario.schema.response import Response
 from mlsim_des.scenario.schema.uncertainty import MeasuredDay
 from mlsim_des.studies.ensembles.days import events_of
 
-_STEERING = Response(live=True, diversion=0.2)
+_SENSITIVITY = 0.2
 """Twice as firm as drivers are. Much more would swing, since traffic takes minutes to arrive."""
 
 
@@ -65,10 +66,19 @@ def measured_times(model: DayModel, plan: Plan, days: list[int]) -> Schedule:
     return Schedule(looks, between)
 
 
-def steered(plan: Plan, times: Schedule) -> Results:
+def steered(plan: Plan, times: Schedule, firmness: float = 1) -> Results:
     varied = plan.varied(usual_times=times, diverts=True)
-    varied.scenario = plan.scenario.model_copy(update={"response": _STEERING})
+    response = Response(live=True, diversion=firmness * _SENSITIVITY)
+    varied.scenario = plan.scenario.model_copy(update={"response": response})
     return run_plan(varied)
+
+
+def mean_share_coming(run: Results, periods: Periods) -> Floats:
+    """By period and origin, the share of the first class's demand that steering let come."""
+    measures = measures_of(run)
+    coming, grid = choices_in(measures).coming[..., 0], measures.plan.grid
+    clock = grid.start + np.arange(len(coming)) * measures.plan.diversion_ticks * grid.step
+    return np.asarray(np.nan_to_num(periods.means(coming.T, clock), nan=1).T)
 
 
 def _arrivals(model: DayModel, results: Results) -> Floats:
