@@ -7,7 +7,7 @@ their own, and each group then gives its average.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import inf, isnan, nan
+from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -117,9 +117,9 @@ class Fit(NamedTuple):
 
     def flow_at(self, density: Floats) -> Floats:
         """Without a capacity the free branch goes on; without a wave speed the top is flat."""
-        capacity = inf if isnan(self.capacity) else self.capacity
-        diagram = FundamentalDiagram(capacity, self.free_speed, self.wave_speed, self.jam_density)
-        return diagram.flow_at(density)
+        if isnan(self.capacity):
+            return self.free_speed * density
+        return FundamentalDiagram(*self[:4]).flow_at(density)
 
 
 def fit_station(station: StationSamples) -> Fit:
