@@ -92,6 +92,26 @@ def is_total(label: str) -> bool:
     return fold(label).rstrip(":") in _TOTALS
 
 
+def drop_totals(table: Table, header: str, names: Collection[int] = ()) -> list[str]:
+    """Drop the rows of totals, and give the note that says so.
+
+    Such a row has the word in place of its label under `header`, or it ends the table and has no
+    label. In the rows `names`, the word is only a name.
+    """
+    labels = table.texts(header)
+    words = {text for text in set(labels) if text[:1].isalpha() and is_total(text)}
+    totals = {row for row, text in enumerate(labels) if text in words} if words else set()
+    for row in range(len(table))[-3:]:
+        if not labels[row] and any(is_total(cell) for cell in table.row(row)):
+            totals.add(row)
+    totals.difference_update(names)
+    if not 0 < len(totals) < len(table):
+        return []
+    note = table.left_out("as totals", len(totals), min(totals))
+    table.keep([row not in totals for row in range(len(table))])
+    return [note]
+
+
 class Columns:
     """Finds the column of each meaning, and keeps account of those that are read.
 
@@ -286,6 +306,7 @@ class Columns:
         blank: bool = True,
         like: Sequence[str] = (),
         small: bool = False,
+        signed: bool = False,
     ) -> NDArray[np.float64]:
         """A column's numbers, in `unit`.
 
@@ -296,16 +317,16 @@ class Columns:
         self._used.add(header)
         stated = self.unit(header)
         if not unit:
-            if parse_unit(stated):
+            if (plain := parse_unit(stated)) and (plain.per or plain.kind not in ("lane", "angle")):
                 problem = f"this column is not in {stated}. Take the unit out."
                 raise self.table.error(problem, column=header)
-            return self.table.numbers(header, blank, like, small)
+            return self.table.numbers(header, blank, like, small, signed)
         if stated.lower().startswith(("per", "/")) and parse_unit(stated) is None:
             stated = f"{assumed or unit} {stated}"  # as in `Toll per mile`
         written, wanted = parse_unit(stated or assumed or unit), known_unit(unit)
         if written is None or written.kind != wanted.kind:
             raise self._wrong_unit(header, stated, unit)
-        values = self.table.numbers(header, blank, like, small or wanted.kind == "money")
+        values = self.table.numbers(header, blank, like, small or wanted.kind == "money", signed)
         values, factor = values.clip(-1e300, 1e300), written.size / wanted.size
         for per in sorted(written.per ^ wanted.per):
             amount = {"time": interval, "lane": lanes, "length": miles}.get(per)
@@ -317,8 +338,8 @@ class Columns:
                 factor *= Fraction(float(amount)) ** (1 if per in written.per else -1)
         converted = values / float(1 / factor) if 0 < factor < 1 else values * float(factor)
         if wanted.kind == "share" and not written.size == wanted.size == 1:
-            signed = ["%" in text for text in self.table.texts(header)]  # those are shares already
-            converted = np.where(signed, values * float(1 / wanted.size), converted).round(14)
+            marked = ["%" in text for text in self.table.texts(header)]  # those are shares already
+            converted = np.where(marked, values * float(1 / wanted.size), converted).round(14)
         return converted
 
     def _wrong_unit(self, header: str, stated: str, unit: str, lacking: str = "") -> ScenarioError:

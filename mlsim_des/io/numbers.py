@@ -21,7 +21,8 @@ _FORMS = {
     )
     for mark in OTHER
 }
-_TO_ASCII = str.maketrans("−０１２３４５６７８９．，％", "-0123456789.,%")
+_TO_ASCII = str.maketrans("−－＋０１２３４５６７８９．，％（）", "--+0123456789.,%()")
+_NEGATIVE = re.compile(r"\(\s*([\d.,][^()]*)\)|([\d.,].*\d|\d)\s?-")  # but not `12,-`, a price
 _TO_PLAIN = {mark: str.maketrans(mark, ".", OTHER[mark] + _GAP) for mark in OTHER}
 
 
@@ -39,6 +40,12 @@ def parse(cell: str, mark: str) -> float | None:
     exponent = int(match[2][1:] if match[2] else 0) - (2 if match[3] else 0)
     value = float(f"{match[1].translate(_TO_PLAIN[mark])}e{exponent}")
     return value if math.isfinite(value) else None
+
+
+def sign_first(cell: str) -> str:
+    """An accountant's `(122)` or `122-` as `-122`. Any other cell stays as it is."""
+    found = _NEGATIVE.fullmatch(cell.strip().translate(_TO_ASCII)) if len(cell) < 100 else None
+    return f"-{found[1] or found[2]}" if found else cell
 
 
 def marks_shown(cells: Iterable[str]) -> dict[str, str]:

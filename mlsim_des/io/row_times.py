@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mlsim_des.errors import ScenarioError, brief
 from mlsim_des.io import dates, numbers
-from mlsim_des.io.columns import Columns, is_total
+from mlsim_des.io.columns import Columns, drop_totals
 from mlsim_des.io.time_columns import TimeColumns
 from mlsim_des.io.times import DAY, HOUR, format_duration
 
@@ -55,7 +55,7 @@ class RowTimes:
         self.interval, self.days_left_out = np.nan, set[int]()
         self._found = found = TimeColumns(columns)
         self.header, self.end, self.are_ends = found.header, found.end, found.are_ends
-        self._drop_totals()
+        self.notes += drop_totals(self._table, self.header)
         cells, to_24 = found.texts()
         if to_24 and not self.are_ends:
             self.are_ends = True
@@ -75,22 +75,6 @@ class RowTimes:
         if self._unread.any():
             row = int(np.argmax(self._unread))
             raise self._not_a_time(self._table.texts(self.header)[row], row)
-
-    def _drop_totals(self) -> None:
-        """Such a row has the word in place of its time, or it ends the table and has no time."""
-        table, times = self._table, self._table.texts(self.header)
-        words = {text for text in set(times) if text[:1].isalpha() and is_total(text)}
-        totals = {row for row, text in enumerate(times) if text in words} if words else set()
-        for row in range(len(table))[-3:]:
-            if not times[row] and any(is_total(cell) for cell in table.row(row)):
-                totals.add(row)
-        if 0 < len(totals) < len(table):
-            self._note_left_out("as totals", len(totals), min(totals))
-            table.keep([row not in totals for row in range(len(table))])
-
-    def _note_left_out(self, why: str, count: int, first: int) -> None:
-        rows = f"{count:,} rows, the first of them " if count > 1 else ""
-        self.notes.append(f"Left out, {why}: {rows}{self._table.where(first)}.")
 
     def _parse(
         self, cells: Sequence[str], dates_matter: bool, usual_order: str | None
@@ -218,7 +202,7 @@ class RowTimes:
             kept[row] = values not in seen
             seen.add(values)
         if count := int((~kept).sum()):
-            self._note_left_out("as exact repeats", count, int(np.argmin(kept)))
+            self.notes.append(table.left_out("as exact repeats", count, int(np.argmin(kept))))
             self.keep(kept)
         return kept
 

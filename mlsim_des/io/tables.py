@@ -35,6 +35,7 @@ _LABELS = frozenset(
         "managed_off_ramp",
     }
 )
+_CURRENCIES = "$€£¥ \xa0"
 
 
 def read_table(
@@ -44,6 +45,7 @@ def read_table(
     expect: Iterable[str] = (),
     header: bool | Callable[[Sequence[str]], Sequence[str]] = True,
     sieve: "Callable[[Table], packed.Sieve | None] | None" = None,
+    check_width: bool = True,
 ) -> "Table":
     """Read a table, telling its form from its content and not from its name.
 
@@ -52,6 +54,7 @@ def read_table(
     Without a `header`, the columns are named A, B, C and so on, and rows may differ in length.
     A function in its place is given the first row, and names the columns if that row is data.
     `sieve` is shown the top of a large file, and says which rows are worth keeping in memory.
+    Without `check_width`, the caller calls `Table.check_width` once it has chosen its rows.
     """
     file, options = Path(path), options or TableOptions()
     if options.decimal not in (None, ".", ","):
@@ -66,7 +69,10 @@ def read_table(
             grid = times_down(grid)
         given = header(grid.cells(0)) if callable(header) else ()
         found = given if given or not header else find_header(grid.head(), names)
-        return Table(file, grid, found, options.decimal)
+        table = Table(file, grid, found, options.decimal)
+        if check_width:
+            table.check_width()
+        return table
 
     chosen = None
     if sieve and (top := packed.first_lines(file)):
@@ -84,6 +90,11 @@ def read_table(
     grid = _grid(content, file, options, names)
     grid.row_numbers = [lines[min(number, len(lines)) - 1] for number in grid.row_numbers]
     return table_of(grid)
+
+
+def is_empty(error: ScenarioError) -> bool:
+    """Whether `read_table` refused a table for having no rows."""
+    return error.problem.startswith(("the table has no rows", "the table is empty"))
 
 
 def _grid(content: list[bytes], file: Path, options: TableOptions, names: set[str]) -> Grid:
@@ -132,6 +143,7 @@ class Table:
         self._decimal = decimal
         self._header_row = grid.row_numbers[header] if isinstance(header, int) else None
         self._index: dict[str, int] = {}
+        self._beyond_header = range(0)
         self.above: list[str] = []
         """The cells of any titles above the header."""
         if isinstance(header, int):
@@ -153,24 +165,26 @@ class Table:
         if not grid.rows:
             raise self.error("the table has no rows below its header. Add some.")
         last = max((index for index, name in enumerate(names) if name), default=-1)
-        for index in range(grid.width):
-            name = names[index] if index <= last else ""
+        self._beyond_header = range(last + 1, grid.width)
+        for index, name in enumerate(names[: last + 1]):
             if name in self._index:
                 raise self.error(
                     f"{brief(name)} heads both column {_letters(self._index[name])} and column "
                     f"{_letters(index)}. Rename or remove one."
                 )
-            if not name:
-                row = next((r for r, cell in enumerate(grid.column(index)) if cell.strip()), None)
-                if row is None:
-                    continue
-                if index > last:
+            if name or any(cell.strip() for cell in grid.column(index)):
+                self._index[name or f"({_letters(index)})"] = index
+
+    def check_width(self) -> None:
+        """Refuse a row with more cells than the header, since its others may have shifted."""
+        for index in self._beyond_header if len(self) else ():
+            for row, cell in enumerate(self._grid.column(index)):
+                if cell.strip():
                     raise ScenarioError(
-                        f"{brief(grid.column(index)[row])} stands beyond the last header. Give its "
-                        "column a header, or put quotes around a cell that holds the separator.",
+                        f"{brief(cell)} stands beyond the last header. Give its column a header, "
+                        "or put quotes around a cell that holds the separator.",
                         where=f"{self.where(row)}, column {_letters(index)}",
                     )
-            self._index[name or f"({_letters(index)})"] = index
 
     def __len__(self) -> int:
         return len(self._grid.rows)
@@ -182,6 +196,11 @@ class Table:
     def keep(self, kept: Sequence[bool]) -> None:
         """Drop the other rows. Messages still give the row numbers of the file."""
         self._grid.keep(kept)
+
+    def left_out(self, why: str, count: int, first: int) -> str:
+        """The note for some rows that are about to be dropped."""
+        rows = f"{count:,} rows, the first of them " if count > 1 else ""
+        return f"Left out, {why}: {rows}{self.where(first)}."
 
     def row(self, row: int) -> list[str]:
         """A row's raw cells."""
@@ -252,16 +271,24 @@ class Table:
         return [cleaned[cell] for cell in cells]
 
     def numbers(
-        self, column: str | int, blank: bool = False, like: Sequence[str] = (), small: bool = False
+        self,
+        column: str | int,
+        blank: bool = False,
+        like: Sequence[str] = (),
+        small: bool = False,
+        signed: bool = False,
     ) -> NDArray[np.float64]:
         """The cells as finite numbers. Empty cells are NaN if `blank` allows them.
 
         `like` names the columns that hold the same quantity, whose sizes help to read `1,200`.
         `small` is for prices and postmiles, where that is 1.2, and allows a currency's sign.
+        `signed` is for values that may be negative. Elsewhere, `(122)` could mark an estimate.
         """
         cells = self._cells(column)
+        if signed:
+            cells = [numbers.sign_first(cell) for cell in cells]
         if small:
-            cells = [cell.strip("$€£¥ \xa0") for cell in cells]
+            cells = [cell.strip(_CURRENCIES) for cell in cells]
         distinct = dict.fromkeys(cells, math.nan)
         if small and not self._decimal and list(shown := numbers.marks_shown(distinct)) == ["?"]:
             mark = "," if "," in shown["?"] else "."
@@ -300,7 +327,11 @@ class Table:
             f"{brief(cell)} is ambiguous: it could be {large:g} or {small:g}. Write it without a "
             f"thousands separator, or give the decimal mark with the option 'decimal': "
             f'{{table: {self.path.name}, decimal: "{numbers.OTHER[written]}"}} reads {large:g}.',
-            self._cells(column).index(cell),
+            next(
+                row
+                for row, text in enumerate(self._cells(column))
+                if cell in (text, numbers.sign_first(text), text.strip(_CURRENCIES))
+            ),
             column,
         )
 

@@ -21,6 +21,7 @@ _WORDS: dict[str, tuple[str, Fraction | int]] = {
     r"(us|ca|au?)?[$€£¥]|usd|cad|aud|eur|gbp|dollars?|euros?|pounds?": ("money", 1),
     r"¢|c|ct|cents?|pence": ("money", Fraction(1, 100)),
     r"shares?|fraction|ratio|01": ("share", 1),
+    r"°|deg|(decimal)?degrees?": ("angle", 1),
     r"%|pct|percent": ("share", Fraction(1, 100)),
 }
 _SHORT = {

@@ -152,6 +152,42 @@ def test_a_row_that_the_chosen_days_do_not_need_never_stops_the_job(choice, faul
     assert data.other_days == ["2024-03-10"]
 
 
+@pytest.mark.parametrize("choice", [{"weekdays": True}, {"days": "2024-03-12"}])
+@pytest.mark.parametrize(
+    "row",
+    [
+        "a,#N/A,inf,3,ML,5",
+        'a,"1.200,5",60,3,ML,5',
+        "a,900,60,many,ML,5",
+        "a,900,60,3,bogus,5",
+        "a,900,60,3,ML,405",
+        "a,900,60,3,ML,5,one cell too many",
+        "ghost,1e999,-5,0,ML,5",
+        "a",
+    ],
+)
+def test_bad_values_stop_the_job_only_on_a_chosen_day(choice, row):
+    table = plain().assign(lane_type="ML", freeway=5)
+    clean = read(table)
+    Path("loops.csv").write_text(f"{table.to_csv(index=False)}2024-03-10 09:07,{row}\n")
+    assert_same(read_detectors("loops.csv", options=ReadOptions(**choice)), clean)
+    if row != "a":  # which is a gap
+        Path("loops.csv").write_text(f"{table.to_csv(index=False)}2024-03-12 08:00,{row}\n")
+        with pytest.raises(ml.ScenarioError, match=r"loops\.csv"):
+            read_detectors("loops.csv", options=ReadOptions(**choice))
+
+
+@pytest.mark.parametrize("content", ["", "time,a,b\n", "time,a,b\n06:00,broken,\n06:00,1,2\n"])
+def test_a_bad_file_or_health_of_another_day_does_not_stop_the_job(content):
+    Path("flow-2024-03-12.csv").write_text("time,a,b\n06:00,900,950\n06:15,800,850\n")
+    Path("flow-2024-03-13.csv").write_text(content)
+    Path("health.csv").write_text("station,2024-03-12,2024-03-13\na,100,broken\nb,100,250\n")
+    data = read_detectors(".", health="health.csv", options=ReadOptions(days="2024-03-12"))
+    assert data.flow[:, 0].tolist() == [[900, 800], [950, 850]]
+    with pytest.raises(ml.ScenarioError, match="flow-2024-03-13"):
+        read_detectors(".", health="health.csv", options=ReadOptions(days="2024-03-13"))
+
+
 def test_weekends_are_read_if_there_is_nothing_else():
     assert read(plain("2024-03-10"), weekdays=True).days == ["2024-03-10"]
     with pytest.raises(ml.ScenarioError, match=r"of '2024-03-13'\. Choose among 2024-03-12"):
@@ -190,7 +226,7 @@ def test_units(name, header, factor):
 
 
 def by_lane(table, *more):
-    lanes = [table.assign(lane=n + 1, flow=table.flow * (n + 1) / 6) for n in range(3)]
+    lanes = [table.assign(lane=n + 1, flow=table.flow * (n + 3) / 12) for n in range(3)]
     return pd.concat([*lanes, *more]).drop(columns="lanes")
 
 
@@ -199,6 +235,24 @@ def test_a_row_of_totals_is_not_one_more_lane(name):
     data = read(by_lane(plain(), plain().assign(lane=name)))
     assert_same(data, read(plain()))
     assert f"the rows of lane '{name}'" in data.notes[0]
+
+
+def test_lane_three_is_a_total_only_where_it_is_the_sum_of_two():
+    table = plain()
+    narrow, wide = table[table.station == "a"], table[table.station == "b"]
+    shares = {1: 0.6, 2: 0.4, 3: 1}
+    rows = [narrow.assign(lane=lane, flow=narrow.flow * share) for lane, share in shares.items()]
+    data = read(pd.concat([*rows, by_lane(wide)]).drop(columns="lanes"))
+    assert_same(data, read(table.assign(lanes=np.where(table.station == "a", 2, 3))))
+    assert data.notes == ["Left out, as they sum up the other lanes: the rows of lane '3'."]
+
+
+def test_a_lane_that_is_the_sum_now_and_then_is_a_lane():
+    table = plain()[::2].drop(columns="lanes")
+    third = [1000, 1000, 1000, 900, 1100, 800, 1000, 950]
+    flows = {1: 600, 2: 400, 3: third}
+    data = read(pd.concat([table.assign(lane=lane, flow=flow) for lane, flow in flows.items()]))
+    assert data.flow[0, 0].tolist() == [1000 + flow for flow in third]
 
 
 def test_a_lane_called_hov_is_a_station_of_its_own():

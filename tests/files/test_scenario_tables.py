@@ -92,6 +92,27 @@ def test_counts_and_percentages_when_the_scenario_says_so(study):
     assert study.load() == clean
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("café,\n", "café,\nTotal,3.175,10.5\n", "segments.csv, row 5"),
+        ("café,\n", "café,\nSum:,3.2 mi\nAverage,1.06,3.5\n", "2 rows, .*row 5"),
+        ("café,\n", "café,\n,3.175,,,,Total\n", "row 5"),
+        ("s1,", "Total,3.175,10.5\ns1,", "row 2"),
+    ],
+)
+def test_a_corridors_row_of_totals_is_left_out_and_named(study, old, new, note):
+    clean = study.load()
+    study.edit("segments.csv", old, new)
+    with pytest.warns(TableNote, match=f"Left out, as totals: .*{note}"):
+        assert study.load() == clean
+
+
+def test_a_segment_within_the_road_may_be_called_total(study):
+    study.edit("segments.csv", "s1", "Total")
+    assert [segment.id for segment in study.load().corridor] == ["Total", "s2", "007"]
+
+
 def test_a_column_for_one_class(study):
     study.edit("demand.csv", "elm", "ELM.Hov")
     assert list(study.load().demand) == ["mainline", "elm.hov", "café"]
@@ -119,7 +140,7 @@ def test_gates_and_ramps_that_look_like_numbers(study):
         ("segments.csv", "0.8", "-0.8", "row 3, column 'length'", "above 0"),
         ("segments.csv", "0.8", "", "row 3, column 'length'", "has no length"),
         ("segments.csv", "capacity", "capasity", "row 1, column 'capasity'", "mean 'capacity'"),
-        ("segments.csv", "café,\n", "café,\nTotal,3.175,10.5\n", "row 5", "row of totals"),
+        ("demand.csv", "1200", "(1200)", "row 3, column 'elm'", "not a number"),
         ("segments.csv", "007", "s1", "row 4", "s1"),
         ("demand.csv", "elm", "elms", "row 1, column 'elms'", "Did you mean 'elm'"),
         ("demand.csv", "café", "ELM", "row 1, column 'ELM'", "repeats 'elm'"),

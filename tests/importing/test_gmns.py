@@ -364,3 +364,37 @@ def test_an_unknown_column_changes_nothing_and_is_named(tmp_path_factory, table,
     after = import_road(folder, scratch / "after")
     assert after.scenario == before.scenario
     assert says(after.left_out, f"{table}.csv", column) and not says(before.left_out, column)
+
+
+TYPED = {
+    "node": "node_id,x_coord,y_coord\n1,-122,37.0\n2,-122.0005,37.02\n3,-122,37.04\n",
+    "link": "link_id,from_node_id,to_node_id,length,facility_type,capacity,free_speed,lanes\n"
+    "1,1,2,1.38,freeway,1900,60,4\n2,2,3,1.38,freeway,2000,65,3\n",
+}
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new"),
+    [
+        ("node", "-122.0005", "(122.0005)"),
+        ("node", "-122.0005", "122.0005-"),
+        ("node", "-122.0005", "－１２２．０００５"),
+        ("node", "y_coord\n", "y_coord\n,-,-\n"),
+        ("node", "y_coord\n", "y_coord\n-,deg,degrees\n"),
+        ("node", "37.04\n", "37.04\nTotal,-366,111.06\n"),
+        ("link", "lanes\n", "lanes\n,,,mi,,veh/h/lane,mph,lanes\n"),
+        ("link", "1,2,1.38,freeway", "1,２,１．３８,ｆｒｅｅｗａｙ"),
+        ("link", "65,3\n", "65,3\nTotal,,,2.76,,3900,125,7\n"),
+    ],
+)
+def test_tables_as_people_type_them(tmp_path, table, old, new):
+    def imported(name, texts):
+        (tmp_path / name).mkdir()
+        for kind, text in texts.items():
+            (tmp_path / name / f"{kind}.csv").write_text(text, encoding="utf-8")
+        return import_road(tmp_path / name, tmp_path / f"{name}-out", road="I-9")
+
+    typed = imported("typed", TYPED | {table: TYPED[table].replace(old, new)})
+    assert typed.scenario.corridor == imported("plain", TYPED).scenario.corridor
+    assert [segment.capacity for segment in typed.scenario.corridor] == [1900, 2000]
+    assert any("as totals" in note for note in typed.left_out) == ("Total" in new)

@@ -50,8 +50,11 @@ def keep_wanted_rows(
             notes.append(note)
             left_out = set(others)
             table.keep([name not in left_out for name in names])
+
+
+def require_one_road(columns: Measurements) -> None:
     if "road" in columns and len({road for road, _ in _roads(columns)[1].values()} - {""}) > 1:
-        raise table.error(choose_a_road(_roads(columns)[1].values()))
+        raise columns.table.error(choose_a_road(_roads(columns)[1].values()))
 
 
 def _roads(columns: Measurements) -> tuple[list[str], dict[str, tuple[str, str]]]:

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mlsim_des.calibration.data import single_lanes, station_table
-from mlsim_des.calibration.data.choosing import keep_wanted_rows, sieve_for
+from mlsim_des.calibration.data.choosing import keep_wanted_rows, require_one_road, sieve_for
 from mlsim_des.calibration.data.field_data import (
     HEADERS,
     UNNAMED,
@@ -23,10 +23,11 @@ from mlsim_des.calibration.data.layouts import PemsStationFile, layout_of
 from mlsim_des.calibration.data.station_table import KINDS, Account, Facts, Key, tidied
 from mlsim_des.errors import ScenarioError, brief, listing
 from mlsim_des.io.columns import is_total
-from mlsim_des.io.dates import iso_date
+from mlsim_des.io.dates import day_number, iso_date
 from mlsim_des.io.numbers import BLANKS
 from mlsim_des.io.raw_rows import fold, split_unit
 from mlsim_des.io.row_times import DayTest, RowTimes
+from mlsim_des.io.tables import is_empty
 from mlsim_des.io.time_columns import DATE_HEADERS, NoTimesError
 from mlsim_des.io.times import DAY
 from mlsim_des.io.units import parse_unit
@@ -68,9 +69,24 @@ def read_file(
     }
     wanted = {name for name, road in roads.items() if options.wants(*road)}
     sieve = partial(sieve_for, headers, options, wanted)
-    columns = open_table(path, headers, options, header=PemsStationFile.header_for, sieve=sieve)
+    header_for = PemsStationFile.header_for
+    try:
+        columns = open_table(
+            path, headers, options, header=header_for, sieve=sieve, check_width=False
+        )
+    except ScenarioError as error:
+        day = _day_in_name(path)
+        if not (is_empty(error) and day and needed) or needed(np.array([day_number(day)]))[0]:
+            raise
+        account.notes.append(f"{path} has no rows, and its day is not chosen.")
+        return None
     account.headers.update(columns.table.columns)
     return _FileReader(columns, options, listed, account).read(needed)
+
+
+def _day_in_name(path: Path) -> str:
+    named = _DATE_IN_NAME.search(path.name)
+    return iso_date("-".join(named.groups())) if named else ""
 
 
 def quantity_named(text: str) -> str:
@@ -119,6 +135,8 @@ class _FileReader:
         measured = self.by_lane or any(name in columns for name in ("station", *MEASURES))
         found = None
         if len(self.table):
+            self.table.check_width()
+            require_one_road(columns)
             found = self._stations_down() if measured else self._stations_across()
         self.account.days_left_out |= times.days_left_out
         if found is None:
@@ -131,8 +149,7 @@ class _FileReader:
         return DetectorFile(samples, facts, times.interval, times.dated, headers)
 
     def _row_times(self, needed: DayTest | None) -> RowTimes:
-        named = _DATE_IN_NAME.search(self.table.path.name)
-        day = self.about.get("date") or (iso_date("-".join(named.groups())) if named else "")
+        day = self.about.get("date") or _day_in_name(self.table.path)
         try:
             return RowTimes(
                 self.columns, self.options.dates_matter, self.layout.date_order, day, needed

@@ -56,6 +56,7 @@ def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
     names = set(lanes)
     totals = set(filter(names_all_lanes, names))
     odd = odd_lanes(names - totals)
+    at_its_station = np.zeros(len(lanes), bool)
     if "flow" in samples and len(names) < 100:
         names_by_row = pd.Series(lanes)
         flow = samples["flow"].where((samples["flow"] > 0) & ~names_by_row.isin(totals))
@@ -70,7 +71,12 @@ def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
             telling = is_sum[(names_by_row == name) & flow.notna() & (count >= least)]
             if len(telling) > 1 and telling.mean() > 0.9:
                 totals.add(name)
-    return np.array([lane in totals for lane in lanes])
+        # Lane 3 may be the total at a station of two lanes, and a real lane at the next.
+        tells = flow.notna() & (count >= 2)
+        by_lane = is_sum.astype(float).where(tells).groupby([samples["key"], names_by_row])
+        throughout = (by_lane.transform("count") >= 3) & (by_lane.transform("mean") > 0.9)
+        at_its_station = throughout.to_numpy()
+    return np.array([lane in totals for lane in lanes]) | at_its_station
 
 
 def total_of_rows(samples: pd.DataFrame, lanes: list[str]) -> pd.DataFrame:

@@ -112,7 +112,10 @@ def facts_by_row(columns: Measurements) -> pd.DataFrame:
     table, facts = columns.table, pd.DataFrame(index=range(len(columns.table)))
     for name in filter(columns.__contains__, _NUMBERS):
         header = columns[name]
-        facts[name] = columns.miles(header) if name == "postmile" else columns.amounts(header, "")
+        if name == "postmile":
+            facts[name] = columns.miles(header)
+        else:
+            facts[name] = columns.amounts(header, "", signed=name != "lanes")
     for name in filter(columns.__contains__, _TEXTS):
         facts[name] = pd.Series([text or None for text in table.texts(columns[name])], dtype=object)
     if "overrule" in facts:

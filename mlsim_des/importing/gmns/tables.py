@@ -6,9 +6,11 @@ from pathlib import Path
 from unicodedata import normalize
 
 from mlsim_des.errors import ScenarioError, brief, listing
-from mlsim_des.io.columns import Columns, check_headers, check_names, spellings
+from mlsim_des.io.columns import Columns, check_headers, check_names, drop_totals, spellings
 from mlsim_des.io.options import TableOptions
-from mlsim_des.io.tables import read_table
+from mlsim_des.io.tables import is_empty, read_table
+from mlsim_des.io.times import HOUR
+from mlsim_des.io.units import seconds_counted
 
 _TOD = ("time_day", "timeday_id", "allowed_uses")
 _LANE = ("lane_num", "allowed_uses", "l_barrier", "r_barrier")
@@ -57,6 +59,8 @@ class Sheet:
         self._headers = self.columns.found()
         self._ids: dict[str, list[str]] = {}
         self.columns.use(self._headers.values())
+        key = self._headers.get(f"{kind}_id")
+        self.left_out = drop_totals(self.table, key) if key else []
 
     def __len__(self) -> int:
         return len(self.table)
@@ -106,8 +110,12 @@ class Sheet:
         header = self._headers[field]
         if self.table.path.stem.lower() == "link" and field in ("length", "free_speed"):
             values = self.table.numbers(header, blank=True)  # `units.py` reads the header's unit
+        elif field in ("x_coord", "y_coord"):  # their unit is told from the links' lengths
+            values = self.table.numbers(header, blank=True, signed=True)
+        elif field == "capacity" and seconds_counted(self.unit(field)) == HOUR:
+            values = self.columns.amounts(header, "veh/h/lane", lanes=1)  # `units.py` finds totals
         else:
-            values = self.columns.amounts(header, "")
+            values = self.columns.amounts(header, "", signed=True)
         return [None if isnan(value) else value for value in values.tolist()]
 
     def amounts(self, field: str) -> list[float | None]:
@@ -148,7 +156,7 @@ class Network:
             try:
                 self._sheets[kind] = Sheet(self.files[kind], kind, self.options)
             except ScenarioError as error:
-                if not error.problem.startswith(("the table has no rows", "the table is empty")):
+                if not is_empty(error):
                     raise
                 self._sheets[kind] = None
         if sheet := self._sheets.get(kind):
@@ -163,7 +171,9 @@ class Network:
         """Names the tables, columns and rows that were not read."""
         sheets = {kind: sheet for kind, sheet in self._sheets.items() if sheet}
         check_headers(self.options, [h for sheet in sheets.values() for h in sheet.table.columns])
-        notes = [note for sheet in sheets.values() for note in sheet.columns.notes()]
+        notes = [
+            note for sheet in sheets.values() for note in sheet.left_out + sheet.columns.notes()
+        ]
         for kind, owner in _OWNERS.items():
             if kind not in sheets:
                 continue

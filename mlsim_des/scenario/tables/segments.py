@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from mlsim_des.errors import brief
-from mlsim_des.io.columns import Columns, is_total, read_columns
+from mlsim_des.io.columns import Columns, drop_totals, is_total, read_columns
 from mlsim_des.io.numbers import BLANKS, parse
 from mlsim_des.io.options import TableOptions
 from mlsim_des.io.places import Keyed, Listed
@@ -42,6 +42,7 @@ def read_segments(path: AnyPath, units: Units, options: TableOptions) -> Listed:
     CELLS.check(len(table), where=str(table.path))
     SCENARIO_TABLE_CELLS.check(len(table) * len(table.columns), where=str(table.path))
     columns.refuse_unused("segment field")
+    notes = _drop_totals(columns)
     segments = Listed()
     for row in range(len(table)):
         segments.add(Keyed(), partial(table.where, row))
@@ -59,8 +60,20 @@ def read_segments(path: AnyPath, units: Units, options: TableOptions) -> Listed:
                     row,
                     columns[field],
                 )
-    warn_of(columns.notes())
+    warn_of(notes + columns.notes())
     return segments
+
+
+def _drop_totals(columns: Columns) -> list[str]:
+    """Above the last segment, a row called `Total` is a segment unless its length is the sum."""
+    table, ids = columns.table, columns.table.texts(columns["id"])
+    segments = [row for row, text in enumerate(ids) if text and not is_total(text)]
+    names = [row for row in range(max(segments, default=0)) if is_total(ids[row])]
+    if names:
+        lengths = table.numbers(columns["length"], blank=True)
+        whole = lengths[segments].sum()
+        names = [row for row in names if not math.isclose(lengths[row], whole, rel_tol=0.01)]
+    return drop_totals(table, columns["id"], names)
 
 
 def _amounts(columns: Columns, field: str, units: Units) -> list[float]:
@@ -91,10 +104,7 @@ def _amounts(columns: Columns, field: str, units: Units) -> list[float]:
 def _values(columns: Columns, field: str, units: Units) -> list[Any]:
     table, column = columns.table, columns[field]
     if field == "id":
-        ids = table.texts(column)
-        if is_total(ids[-1]):
-            raise table.error("a row of totals is not a segment. Remove it.", len(ids) - 1, column)
-        return [plain_name(text) or None for text in ids]
+        return [plain_name(text) or None for text in table.texts(column)]
     texts = [None if text.lower() in BLANKS else text for text in table.texts(column)]
     if field in ("name", "coordinates"):
         return texts
