@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from math import nan
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +69,7 @@ class Assessment:
                 rows.append({"day": date, "model": name, **day_scores(model, day, picture)})
         self.scores = pd.DataFrame(rows).round(4)
         means = self.scores.drop(columns="day").groupby("model").mean()
-        self._means = {str(name): row.to_dict() for name, row in means.iterrows()}
+        self._means: dict[Any, dict[Any, float]] = means.to_dict("index")
         self._delay = _delay(self.usual)
         hours = self.usual.measures(["total_vehicle_hours"])["total_vehicle_hours"] or 0
         self._has_delay = self._delay > _LITTLE_DELAY * hours
@@ -165,8 +166,7 @@ class Assessment:
         flows = model.balance.gp_flow[..., readings.gp.sites[place]]
         day = acceptability.representative_day([trips[:, peaks], flows[:, peaks]])
         # A bottleneck's critical periods are those in which its queue begins and ends.
-        behind = readings.gp.sites[max(place - 1, 0)]
-        held = np.flatnonzero(model.queues.inside[day, peaks, behind]).tolist()
+        held = np.flatnonzero(model.queued_behind(head)[day, peaks]).tolist()
         slowest = acceptability.slowest_periods(trips[day, peaks])
         measures = {
             "trip time": (trips, trip_minutes(model, self._picture), slowest),

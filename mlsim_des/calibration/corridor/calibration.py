@@ -98,7 +98,7 @@ def calibrate_corridor(
     )
     options = ReadOptions(freeway, units, days, weekdays=True, **tables)
     earlier = {} if out is None else earlier_stations(Path(out, STATIONS))
-    given = {"stations": stations, "road": road, "health": health}
+    given: dict[str, Any] = {"stations": stations, "road": road, "health": health}
     given, notes = tables_in_folders(detectors, given, options)
     road = given["road"]
     road_file = None if isinstance(road, Scenario) else road

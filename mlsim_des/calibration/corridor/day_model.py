@@ -16,6 +16,7 @@ from mlsim_des.calibration.corridor.road_values import (
     first_values,
     within_hours,
 )
+from mlsim_des.calibration.data.detectors import Mask
 from mlsim_des.io.times import format_duration
 from mlsim_des.model.records import Floats
 from mlsim_des.scenario.events import DiagramChange
@@ -44,6 +45,12 @@ class DayModel:
     @cached_property
     def first_values(self) -> RoadValues:
         return first_values(self.balance, self.readings, self.road, self.queues)
+
+    def queued_behind(self, segment: int) -> Mask:
+        """By day and period, whether the last station before a segment was queued."""
+        sites = self.readings.gp.sites
+        before = sites[max(int(np.searchsorted(sites, segment)) - 1, 0)]
+        return np.asarray(self.queues.inside[..., before])
 
     @property
     def has_lane(self) -> bool:

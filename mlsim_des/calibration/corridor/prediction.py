@@ -180,7 +180,11 @@ def _check_counts(counts: Floats, counters: list[EntryCounter], periods: Periods
             "Give files that hold them."
         )
     notes = []
-    if gaps := [name for name, whole in zip(names, known.all(axis=0), strict=True) if not whole]:
+    if gaps := [
+        name
+        for name, whole in zip(names, np.atleast_1d(known.all(axis=0)), strict=True)
+        if not whole
+    ]:
         missing = ~known.all(axis=1)
         hours = hours_text(periods.edges[:-1][missing], periods.edges[1:][missing])
         notes.append(

@@ -189,4 +189,4 @@ def reaches(places: Floats) -> Floats:
 
 def spells(holds: NDArray[np.bool_]) -> list[list[int]]:
     """Each run of periods in which something holds: its first, and the one after its last."""
-    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).tolist()  # type: ignore[no-any-return]
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -168,8 +168,10 @@ def _free_branches(
     left_out = slow | (flow <= QUIET * highest)
     left_out[:, 1:] |= slow[:, :-1]
     left_out[:, :-1] |= slow[:, 1:]
-    samples = (one.reshape(-1, len(capacity)) for one in (flow, np.where(left_out, np.nan, speed)))
-    free, at_capacity, share = fit_free_branches(*samples, capacity, breakpoint)
+    flows, speeds = (
+        x.reshape(-1, len(capacity)) for x in (flow, np.where(left_out, np.nan, speed))
+    )
+    free, at_capacity, share = fit_free_branches(flows, speeds, capacity, breakpoint)
     free = np.minimum(np.where(np.isnan(free), otherwise, free), _FASTEST_MPH * mile).round(1)
     at_capacity = np.where(at_capacity.round(1) < free, at_capacity.round(1), np.nan)
     unknown, zero = np.full_like(capacity, np.nan), np.zeros_like(capacity)

@@ -155,9 +155,8 @@ def measured_day(model: DayModel, usual: Plan, bottlenecks: list[int], day: int)
 
 def _outflow_factors(model: DayModel, row: int, day: int) -> Floats:
     """By period, a day's flow out of a queue as a multiple of the mean day's, or else 1."""
-    flows, sites = model.balance.gp_leaving[..., row], model.readings.gp.sites
-    behind = sites[max(np.searchsorted(sites, row) - 1, 0)]
+    flows = model.balance.gp_leaving[..., row]
     factors = np.ones(flows.shape[1])
-    for first, end in spells(model.queues.inside[day, :, behind]):
+    for first, end in spells(model.queued_behind(row)[day]):
         factors[first:end] = ratio(flows[day, first:end], flows[:, first:end].mean(axis=0), 1.0)
     return np.asarray(np.clip(factors, 0.1, 1.2).round(2))

@@ -80,22 +80,18 @@ class UsualFit:
     def varies_by_hour(self) -> bool:
         return bool(self._hourly.any())
 
-    def _usually_queued_behind(self, segment: int) -> Floats:
-        """By period, the share of the days on which the station before a segment was queued."""
-        sites = self.model.readings.gp.sites
-        before = sites[max(np.searchsorted(sites, segment) - 1, 0)]
-        return np.asarray(self.model.queues.inside[..., before].mean(axis=0))
-
     def _steady_discharge(self, flow: Floats, segment: int) -> float:
         """A high flow out of its queue, and no less than it usually carries without one."""
         out_of_queue = flow[..., segment][self.model.queues.heads[..., segment]]
-        without = flow[..., segment].mean(axis=0)[self._usually_queued_behind(segment) < 0.5]
+        without = flow[..., segment].mean(axis=0)[
+            self.model.queued_behind(segment).mean(axis=0) < 0.5
+        ]
         return float(max(np.percentile(out_of_queue, 70), without.max(initial=1)))
 
     def _hourly_discharge(self, flow: Floats, segment: int) -> Floats:
         """By period, its mean flow in each hour of its usual queues, or else 0."""
         hours = self.model.readings.periods.hours
-        active = self._usually_queued_behind(segment) > 0.5
+        active = self.model.queued_behind(segment).mean(axis=0) > 0.5
         active[:-1] |= active[1:].copy()  # a queue starts before it reaches a station
         found = np.zeros(len(active))
         for first, end in spells(active):

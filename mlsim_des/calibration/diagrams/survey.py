@@ -157,7 +157,7 @@ def friction_samples(
     queued = gp.at(queued_samples(gp, gp_fit.free_speed).astype(float), managed.time) == 1
     gap = free_speed - gp.at(gp.speed, managed.time)
     used = queued & under_friction(managed, gp, gp_fit) & (gap > 0.2 * free_speed)
-    return np.column_stack([gap[used], free_speed - managed.speed[used]]) / free_speed
+    return np.asarray(np.column_stack([gap, free_speed - managed.speed])[used] / free_speed)
 
 
 def friction_from(samples: Floats) -> float:
