@@ -24,7 +24,9 @@ def print_summary(summary: dict[str, Any], bottlenecks: Sequence[dict[str, Any]]
     tables += [table for table in [run_tables.measures_table(summary)] if table.rows]
     if worst := bottlenecks[:_MOST_BOTTLENECKS]:
         tables.append(run_tables.bottlenecks_table(summary, worst, brief=True))
-    for table in tables + run_tables.controller_tables(summary):
+    for table in (
+        tables + run_tables.controller_tables(summary) + run_tables.takings_tables(summary)
+    ):
         print_table(screen, table)
     screen.print()
     if len(bottlenecks) > _MOST_BOTTLENECKS:

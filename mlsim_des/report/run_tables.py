@@ -1,16 +1,17 @@
 """A run's tables as people read them, on the page and in the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mlsim_des.report.palette import GROUP_NAMES
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.display import shown
 from mlsim_des.results.service_level import LEVELS
+from mlsim_des.scenario.network.plan import Plan
 from mlsim_des.scenario.schema.controller_base import CONTROLLER_TYPES
 from mlsim_des.scenario.schema.units import UNITS
 from mlsim_des.text.tables import Table
-from mlsim_des.text.words import number
+from mlsim_des.text.words import number, whole_percent
 
 _TOTALS = ("vehicle_distance", "vehicle_hours", "person_hours", "delay_hours")
 
@@ -21,7 +22,12 @@ def lane_groups(summary: dict[str, Any]) -> dict[str, str]:
     return {key: name for key, name in GROUP_NAMES.items() if key == "gp" or has_lane}
 
 
-def totals_table(summary: dict[str, Any]) -> Table:
+def class_names(plan: Plan) -> dict[str, str]:
+    """Of the classes that have one. The tables show the others by their keys."""
+    return {key: one.name for key, one in plan.scenario.classes.items() if one.name}
+
+
+def totals_table(summary: dict[str, Any], names: Mapping[str, str] | None = None) -> Table:
     def row(label: str, totals: dict[str, float]) -> list[str]:
         return [label, *(number(totals[key]) for key in _TOTALS)]
 
@@ -31,7 +37,7 @@ def totals_table(summary: dict[str, Any]) -> Table:
     classes = {len(rows) - 1: "total"}
     for name, totals in summary["classes"].items() if len(summary["classes"]) > 1 else ():
         classes[len(rows)] = "part"
-        rows.append(row(name, totals["total"]))
+        rows.append(row((names or {}).get(name, name), totals["total"]))
     distance = f"Vehicle-{UNITS[summary['units']].length}"
     headings = ["", distance, "Vehicle-hours", "Person-hours", "Delay hours"]
     return Table(headings, rows, f"Distance and time, {summary['period']}", row_classes=classes)
@@ -79,7 +85,9 @@ def service_level_table(summary: dict[str, Any]) -> Table:
     for group, name in lane_groups(summary).items():
         if shares := summary[group]["level_of_service"]:
             facility = [summary[group]["facility_level"]] if has_facility else []
-            rows.append([name, *(number(100 * share) for share in shares.values()), *facility])
+            rows.append(
+                [name, *(number(whole_percent(share)) for share in shares.values()), *facility]
+            )
     if has_facility:
         headings.append("Whole road, at worst")
     title = f"Driving at each level of service (%), {summary['period']}"
@@ -137,17 +145,18 @@ def controller_tables(summary: dict[str, Any]) -> list[Table]:
         ]
         headings = [kind.replace("_", " ").capitalize(), *(columns[key][0] for key in keys)]
         tables += [Table(headings, rows, cards=True)] if rows else []
-    return tables + _takings_by_class(summary)
+    return tables
 
 
-def _takings_by_class(summary: dict[str, Any]) -> list[Table]:
-    """If any toll has several paying classes."""
+def takings_tables(summary: dict[str, Any], names: Mapping[str, str] | None = None) -> list[Table]:
+    """Payers and revenue by toll and class: one table, if more than one class may pay."""
     tolls = {name: one.get("classes", {}) for name, one in summary["controllers"].items()}
-    rows = [
-        [name, paying, number(paid["payers"]), number(paid["revenue"], 2)]
-        for name, classes in tolls.items()
-        for paying, paid in classes.items()
-    ]
-    if all(len(classes) < 2 for classes in tolls.values()):
+    if len({paying for classes in tolls.values() for paying in classes}) < 2:
         return []
-    return [Table(["Toll", "Class", "Payers", "Revenue"], rows, text_columns=2)]
+    rows = [
+        [name, (names or {}).get(key, key), number(paid["payers"]), number(paid["revenue"], 2)]
+        for name, classes in tolls.items()
+        for key, paid in classes.items()
+    ]
+    title = f"Payers and revenue by class, {summary['period']}"
+    return [Table(["Toll", "Class", "Payers", "Revenue"], rows, title, text_columns=2)]

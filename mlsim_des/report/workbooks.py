@@ -42,11 +42,14 @@ def run_sheets(results: Results) -> Iterator[Sheet]:
     yield Sheet("Summary", caption, ["Measure", "Unit", "Value"], rows, 2)
     notes = [headlines.story(results), headlines.standard_verdict(summary)]
     yield notes_sheet(caption, [*notes, *headlines.cautions(results), plan.scenario.attribution])
-    yield table_sheet("Totals", run_tables.totals_table(summary))
+    names = run_tables.class_names(plan)
+    yield table_sheet("Totals", run_tables.totals_table(summary, names))
     bottlenecks = run_tables.bottlenecks_table(summary, bottleneck_rows(results))
     yield table_sheet("Bottlenecks", bottlenecks, f"The costliest first, {period.label}")
     for table in run_tables.controller_tables(summary):
         yield table_sheet(f"{table.headings[0]}s", table, period.label)
+    for table in run_tables.takings_tables(summary, names):
+        yield table_sheet("Payers by class", table)
     yield trips_sheet({"": period})
     yield entry_to_exit_sheet({"": period})
     yield from _along_the_road(period)
@@ -78,10 +81,10 @@ def trips_sheet(periods: Mapping[str, Period]) -> Sheet:
     return Sheet("Travel times", caption, ["Departure", *columns], rows)
 
 
-def entry_to_exit_sheet(periods: Mapping[str, Period]) -> Sheet:
+def entry_to_exit_sheet(periods: Mapping[str, Period], most: int = MOST_ROWS) -> Sheet:
     means = [period.measures.once(EntryToExit).means(period) for period in periods.values()]
     sizes = {key: vehicles for found in means for key, (vehicles, _) in found.items()}
-    kept = set(sorted(sizes, key=lambda key: -sizes[key])[:MOST_ROWS])
+    kept = set(sorted(sizes, key=lambda key: -sizes[key])[:most])
     rows = []
     for key in (key for key in sizes if key in kept):
         pairs = (found.get(key, (None, None)) for found in means)
@@ -89,7 +92,7 @@ def entry_to_exit_sheet(periods: Mapping[str, Period]) -> Sheet:
         rows.append([*key[:2], GROUP_NAMES[key[2]], *cells])
     headings = [_of(name, text) for name in periods for text in ("Vehicles", "Mean trip (min)")]
     caption = f"Departures from {next(iter(periods.values())).label}, with the wait to enter"
-    caption += f". Only the {MOST_ROWS:,} largest flows." if len(sizes) > MOST_ROWS else ""
+    caption += f". Only the {most:,} largest flows." if len(sizes) > most else ""
     return Sheet("Entry to exit", caption, ["From", "To", "Lanes", *headings], rows, 3)
 
 

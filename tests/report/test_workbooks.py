@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import mlsim_des as ml
 from mlsim_des.cli import app
+from mlsim_des.report.pages.run_page import run_page
 from mlsim_des.report.writing import write_workbook
 
 pytestmark = pytest.mark.slow
@@ -29,6 +30,32 @@ def test_a_run_s_workbook_has_plain_headings_units_and_rounded_numbers(tmp_path)
     assert rows(path, "Speeds")[2] == ("s1", "GP lanes", 0, 60, 60, 60, 60)
     assert rows(path, "Level of service")[3] == ("s2", "GP lanes", 1, "B", "B", "B", "B")
     assert rows(path, "Flows")[2][3:] == rows(path, "Ramps")[2][2:] == (3000,)
+
+
+def test_payers_by_zone_and_class_are_named_in_the_workbook_and_on_the_page(tmp_path):
+    results = run(ml.example("express-zones").replace(end="07:30"))
+    path, page = write_workbook(results, tmp_path), run_page(results)
+    zones, by_class = rows(path, "Tolls")[2:], rows(path, "Payers by class")[2:]
+    assert [row[:2] for row in by_class] == [
+        (zone, name)
+        for zone in ("north", "airport", "bridge")
+        for name in ("Solo drivers", "Carpools of two")
+    ]
+    for zone, solo, carpools in zip(zones, by_class[::2], by_class[1::2], strict=True):
+        assert solo[3] + carpools[3] == pytest.approx(zone[5], abs=0.011)
+    assert by_class[-1][3] > 0 and f"{by_class[-1][3]:,.2f}" in page
+    assert rows(path, "Totals")[-1][0] == "Carpools of three or more"
+    assert page.count(">Carpools of two<") == 4  # its totals, and each zone
+
+
+def test_the_page_of_a_road_with_trips_has_each_pair():
+    corridor = [
+        {"id": "a", "length": 1, "lanes": 3, "off_ramp": "oak"},
+        {"id": "b", "length": 1, "lanes": 3},
+    ]
+    trips = {"mainline": {"oak": 617, "end": 2345}}
+    page = run_page(run(ml.Scenario(end="01:00", corridor=corridor, trips=trips)))
+    assert ">617<" in page and ">2,345<" in page
 
 
 def test_the_commands_write_workbooks_for_their_period(tmp_path):

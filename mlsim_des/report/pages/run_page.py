@@ -14,6 +14,7 @@ from mlsim_des.report.pages.page import (
     Columns,
     Folded,
     Section,
+    Table,
     Text,
     Tiles,
     number,
@@ -21,11 +22,12 @@ from mlsim_des.report.pages.page import (
 )
 from mlsim_des.report.pages.plan_view import plan_view
 from mlsim_des.report.pages.timeline_bars import timeline
+from mlsim_des.report.workbooks import entry_to_exit_sheet
 from mlsim_des.results.measures import Measures
 from mlsim_des.results.results import Results, bottleneck_rows, measures_of, period_of, span_of
 from mlsim_des.results.strips import lay_out_strips, links_left_out
 
-MOST_BOTTLENECKS, MOST_CONTROLLERS = 25, 12
+MOST_BOTTLENECKS, MOST_CONTROLLERS, MOST_PAIRS = 25, 12, 25
 
 
 def run_page(results: Results) -> str:
@@ -51,6 +53,7 @@ def credits(*runs: Results) -> list[Text]:
 def _sections(results: Results) -> Iterator[Section]:
     measures, summary = measures_of(results), results.summary
     description = measures.plan.scenario.description
+    totals = run_tables.totals_table(summary, run_tables.class_names(measures.plan))
     others = run_tables.measures_table(summary), run_tables.service_level_table(summary)
     yield Section(
         "Summary",
@@ -61,7 +64,7 @@ def _sections(results: Results) -> Iterator[Section]:
             *(Text(text) for text in [headlines.standard_verdict(summary)] if text),
             *(Text(caution, "warning") for caution in headlines.cautions(results)),
             Tiles(headlines.tiles(summary)),
-            Columns([run_tables.totals_table(summary), run_tables.service_table(summary)]),
+            Columns([totals, run_tables.service_table(summary)]),
             Columns([table for table in others if table.rows]),
         ],
     )
@@ -77,7 +80,7 @@ def _sections(results: Results) -> Iterator[Section]:
         "zoom, double-click to zoom out, and click to see that moment on the road below.",
     )
     yield Section("Bottlenecks", _bottlenecks(results))
-    yield Section("Travel times", _trips(measures), shading_note(measures))
+    yield Section("Travel times", _trips(results), shading_note(measures))
     if summary["controllers"]:
         yield Section("Tolls and meters", _controllers(results))
     yield Section("Timeline", timeline(results))
@@ -121,10 +124,16 @@ def _bottlenecks(results: Results) -> list[Block]:
     return blocks
 
 
-def _trips(measures: Measures) -> list[Block]:
+def _trips(results: Results) -> list[Block]:
+    measures = measures_of(results)
     trips, queues = lines.travel_time_lines(measures), lines.queue_lines(measures)
     shown = [trips, queues] if queues.lines else [trips]
-    return [Columns([clock_chart(measures, chart) for chart in shown])]
+    blocks: list[Block] = [Columns([clock_chart(measures, chart) for chart in shown])]
+    if measures.plan.trips:
+        pairs = entry_to_exit_sheet({"": period_of(results)}, MOST_PAIRS)
+        rows = [[str(cell) for cell in row] for row in pairs.rows]
+        blocks.append(Table(pairs.headings, rows, pairs.caption, pairs.text_columns))
+    return blocks
 
 
 def _controllers(results: Results) -> list[Block]:
@@ -132,7 +141,12 @@ def _controllers(results: Results) -> list[Block]:
     every = [*lines.takings_lines(measures), *lines.control_lines(measures).values()]
     every.sort(key=lambda chart: chart.unit != "Price")
     shown = [clock_chart(measures, chart) for chart in every[:MOST_CONTROLLERS]]
-    blocks: list[Block] = [*run_tables.controller_tables(results.summary), Columns(shown[:4])]
+    takings = run_tables.takings_tables(results.summary, run_tables.class_names(measures.plan))
+    blocks: list[Block] = [
+        *run_tables.controller_tables(results.summary),
+        *takings,
+        Columns(shown[:4]),
+    ]
     if len(shown) > 4:
         blocks.append(Folded("More controllers", [Columns(shown[4:])]))
     if len(every) > MOST_CONTROLLERS:
