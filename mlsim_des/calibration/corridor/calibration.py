@@ -134,7 +134,7 @@ def calibrate_corridor(
         check_output_folder(out, inputs, [*files, *replays])
     fitted = fit_corridor(model, runner, most_runs, files)
     name = _name_of(placed, good)
-    calibration = CorridorCalibration(name, model, fitted, table, notes, filled_hours(good), inputs)
+    calibration = CorridorCalibration(model, fitted, table, notes, inputs, name, filled_hours(good))
     if out is not None:
         calibration.save(out)
     return calibration
@@ -220,13 +220,13 @@ class CorridorCalibration:
 
     def __init__(
         self,
-        name: str,
         model: DayModel,
         fitted: Fitted,
         stations: pd.DataFrame,
         notes: list[str],
-        filled: list[str],
         inputs: list[Any],
+        name: str = "",
+        filled: Sequence[str] = (),
     ) -> None:
         self._model, self._inputs, self._runs = model, inputs, fitted.runs
         self.stations, self.ramps = stations, findings.ramps_table(model)
