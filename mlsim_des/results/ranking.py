@@ -204,8 +204,8 @@ class Ranking:
             low = "no change" if rough(found.low) == "0" else f"a loss of {rough(-found.low)}"
             yield f"The likely range is from {low} to a saving of {rough(found.high)} person-hours."
         elif found:
-            low, high = sorted(map(abs, found))
-            yield f"The likely range is {rough(low)} to {rough(high)} person-hours."
+            least, most = sorted(map(abs, found))
+            yield f"The likely range is {rough(least)} to {rough(most)} person-hours."
 
     def _why_same(self, n: int, against: int) -> str:
         verdict, base = self._verdicts[n], self._verdicts[against].own
