@@ -34,6 +34,7 @@ class Drivers:
         self.weigh_prices: Callable[[int], None] = lambda tick: None
         """What the tolls have them do, once they have looked."""
         self._due: set[int] = set()
+        self._surveyed_at: int | None = None
         self._is_needed = self._lanes_may_differ()
         if state.outlooks["is_known"].any():  # a saved file holds no index, so find them again
             self.survey()
@@ -42,8 +43,11 @@ class Drivers:
         if self._is_needed:
             self.look_at(-(-clock.open_tick // self._every) * self._every)
 
-    def survey(self) -> None:
-        """Bring `times` up to date, without telling the nodes."""
+    def survey(self, tick: int | None = None) -> None:
+        """Bring `times` up to date, without telling the nodes. One survey serves a tick's tolls."""
+        if tick is not None and tick == self._surveyed_at:
+            return
+        self._surveyed_at = tick
         road = self._writer.state.road
         survey_road(road, self._survey, self.pace, self.look_ahead, self._is_needed)
 
@@ -60,7 +64,7 @@ class Drivers:
 
     def _look(self, tick: int) -> None:
         self._due.remove(tick)
-        self.survey()
+        self.survey(tick)
         post_outlooks(self._writer.state.road, self._survey)
         self.weigh_prices(tick)
         if self._is_needed:

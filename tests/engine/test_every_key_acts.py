@@ -52,6 +52,7 @@ DIAGRAM = {
 }
 CURVED = ROAD | {"diagrams": ROAD["diagrams"] | {"gp": {"speed_at_capacity": 50}}}
 HCM = ROAD | {"diagrams": {"method": "hcm"}}
+LIGHT = {"demand": {"mainline": 3000, "r": 500, "in.hov": 200}}
 WEAVE = HCM | {
     "corridor": [
         one | {"weave_length": 0.2 * n or None} for n, one in enumerate(ROAD["corridor"][:2])
@@ -99,7 +100,12 @@ CHANGES = [
         {"breakpoint": 0.1, "capacity_factor": 0.8},
     ),
     (ml.ManagedLane, HCM, ("managed_lane",), {"separation": "barrier"}),
-    (ml.Segment, HCM, ("corridor", 1), {"acceleration_length": 0.01, "deceleration_length": None}),
+    (
+        ml.Segment,
+        HCM | LIGHT,
+        ("corridor", 1),
+        {"acceleration_length": 0.01, "deceleration_length": None},
+    ),
     (ml.Segment, WEAVE, ("corridor", 1), {"weave_length": 0.1, "ramp_to_ramp_share": 0.2}),
     (ml.Scenario, ROAD, (), {"start": "00:05", "end": "00:20", "step": "2.5s", "cell_length": 0.1}),
     (ml.Scenario, ROAD, (), {"delay_speed": 35, "initial_density": 10, "units": "metric"}),
@@ -113,7 +119,12 @@ CHANGES = [
         ("managed_lane",),
         {"access": "gated", "eligible": "all", "hours": ["00:00-00:05"], "friction": 0.6},
     ),
-    (ml.ManagedLane, GATED | {"events": [CRASH]}, ("managed_lane",), {"look_ahead": False}),
+    (
+        ml.ManagedLane,
+        GATED | LIGHT | {"diagrams": {"managed": {"free_speed": 50}}},
+        ("managed_lane",),
+        {"look_ahead": False},
+    ),
     (ml.ManagedLane, LOGIT, ("managed_lane",), {"logit_scale": 1, "lane_choice": "balancing"}),
     *(
         (
@@ -231,7 +242,7 @@ CHANGES = [
     ),
     (
         ml.Toll,
-        controller(FEEDBACK, target_speed=None, target_density=10),
+        controller(FEEDBACK, target_speed=None, target_density=10, gain=0.05),
         CONTROLLER,
         {"target_density": 25},
     ),

@@ -141,9 +141,14 @@ def test_running_out_of_memory_leaves_the_cache_alone(monkeypatch):
 
 
 WITHOUT = """
-import numba.core.{module}
+import types, numba.core.{module}
 numba.njit(lambda: 0)()  # Numba's own modules have taken what they need
-del numba.core.{module}.{name}
+
+def gone(module):
+    raise AttributeError("{name}")
+
+# As after a rename: its own module still works, and others no longer find it.
+numba.core.{module}.__class__ = type("Changed", (types.ModuleType,), dict({name}=property(gone)))
 import mlsim_des as ml
 from roads import plain_road
 print({result})
@@ -175,7 +180,7 @@ def test_every_kernel_that_is_given_arrays_says_what_it_reads_or_writes():
         if isinstance(function, ast.FunctionDef)
         and re.search("kernel|Entry", " ".join(map(ast.unparse, function.decorator_list)))
         and {ast.unparse(one.annotation) for one in function.args.args}
-        - {"float", "int", "bool", "Amounts"}
+        - {"float", "int", "bool", "Amounts", "Ramp", "Weave"}
     ]
     silent = [
         one.name for one in kernels if not re.search("Reads|Writes", ast.get_docstring(one) or "")

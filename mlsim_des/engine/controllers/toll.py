@@ -6,7 +6,8 @@ import numpy as np
 
 from mlsim_des.engine.controllers.base import BuiltInController, Memory
 from mlsim_des.engine.drivers import Drivers
-from mlsim_des.engine.kernels.toll_survey import Market, has_buyers, post_offers, survey_lane
+from mlsim_des.engine.kernels.toll_market import Market, post_offers
+from mlsim_des.engine.kernels.toll_survey import has_buyers, survey_lane
 from mlsim_des.engine.state_writer import StateWriter
 from mlsim_des.model import records, rows
 from mlsim_des.model.compiling import packed
@@ -48,6 +49,7 @@ class TollController(BuiltInController, spec=Toll):
         return self.writer.orders.prices.get(self.name)
 
     def act(self, tick: int) -> Memory:
+        self.market.drivers.survey(tick)
         readings, on = self._survey(), has_buyers(self.state.road, self._cells, self._paying)
         is_due, saved = (
             on and tick % self.every == 0,
@@ -69,6 +71,7 @@ class TollController(BuiltInController, spec=Toll):
         decided = super().seen_from(link)
         if "price" in decided:
             willing = self.state.toll_terms[link, rows.WILLING, self._paying]
+            self.market.drivers.survey()
             self._survey()
             saved = self._cells["saved_to_end"][self._links == link][0]
             decided |= {"willing": float(willing.max()), "minutes_saved": 60 * float(saved)}
@@ -80,7 +83,6 @@ class TollController(BuiltInController, spec=Toll):
             self._diagrams = self.writer.diagrams
             self._cells["lanes"] = self.open_lanes(self._links.tolist())
         drivers = self.market.drivers
-        drivers.survey()
         reach = miles * self.plan.units.per_mile
         lane = survey_lane(self.state.road, self._cells, drivers.times, drivers.pace, reach)
         speed, flow, density, saved = lane

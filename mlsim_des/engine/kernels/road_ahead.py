@@ -185,7 +185,7 @@ def _survey_stretch(road: Road, survey: Survey, pace: Pace, ahead: Outlook, coun
 @kernel
 def _before_node(road: Road, link: int, onward: float) -> float:
     """Reads the last flows at a link's end. Returns the outflow that sends `onward` cars on."""
-    connection, outflow = road.connections[link], road.links[rows.FLOW_OUT, link]
+    connection, outflow = road.connections[link], float(road.links[rows.FLOW_OUT, link])
     exiting = entering = 0.0
     classes = road.rules[0].classes
     first = connection.first_place + NEXT_EXIT * classes

@@ -95,7 +95,7 @@ class Facility:
 
 @outer_kernel
 def assess(road: Facility) -> None:
-    """Read the cells' diagrams and traffic. Write what the method makes of each site and cell."""
+    """Reads the cells' diagrams and traffic; writes what the method makes of each site and cell."""
     cells, sites = road.cells, road.sites
     for link in range(len(cells)):
         cell = cells[link]
@@ -134,12 +134,13 @@ def assess(road: Facility) -> None:
 
 @Entry
 def assess_flows(road: Facility) -> None:
-    """`assess`, to be called from Python."""
+    """Reads and writes as `assess`, to be called from Python."""
     assess(road)
 
 
 @kernel
 def _total(flows: Floats, link: int) -> float:
+    """Reads a link's flow, over all classes."""
     total = 0.0
     for c in range(flows.shape[1]):
         total += flows[link, c]
@@ -148,7 +149,7 @@ def _total(flows: Floats, link: int) -> float:
 
 @kernel
 def _ramp_flows(road: Facility, site: Site) -> tuple[float, float]:
-    """What a site's ramps bring, and what they take."""
+    """Reads what a site's ramps bring, and what they take."""
     joining = leaving = 0.0
     for place in range(site.first_ramp, site.first_off_ramp):
         joining += _total(road.flow_out, road.ramps[place])
@@ -159,7 +160,7 @@ def _ramp_flows(road: Facility, site: Site) -> tuple[float, float]:
 
 @kernel
 def friction_curve(cell: Cell, friction: float) -> tuple[float, float]:
-    """The share of its speed at capacity that a managed link keeps, and its breakpoint."""
+    """Reads the share of its speed at capacity that a managed link keeps, and its breakpoint."""
     kept = 1 + friction * (cell.friction_speed_factor - 1)
     return kept, cell.breakpoint + friction * (cell.friction_breakpoint - cell.breakpoint)
 
@@ -173,6 +174,7 @@ def _in_range(weave: Weave, ratio: float) -> float:
 
 @outer_kernel
 def _assess_ramp(road: Facility, site: Site) -> None:
+    """Reads the flows at a merge or a diverge; writes its speed, density and effect."""
     joining, leaving = _ramp_flows(road, site)
     cell, ramp_lanes = road.cells[site.first], max(site.on_lanes, site.off_lanes)
     ramp = Ramp(cell.lanes, cell.free_speed, ramp_lanes, site.ramp_speed, site.feet)
@@ -187,6 +189,7 @@ def _assess_ramp(road: Facility, site: Site) -> None:
 
 @outer_kernel
 def _assess_weave(road: Facility, site: Site) -> None:
+    """Reads the flows at a weave; writes its capacity factor, speed and effect."""
     cell, flow = road.cells[site.first], _total(road.flow_in, site.first)
     if flow < CRUMB:
         return
@@ -218,7 +221,7 @@ def _assess_weave(road: Facility, site: Site) -> None:
 
 @kernel
 def _weaving_flows(site: Site, flow: float, on: float, exit_share: float) -> tuple[float, float]:
-    """From the on-ramp to the freeway, and from the freeway to the off-ramp."""
+    """Reads the flows from the on-ramp to the freeway, and from the freeway to the off-ramp."""
     off = exit_share * flow
     ramp_to_ramp = min(on, off, max(site.ramp_to_ramp * on, off - (flow - on)))
     return on - ramp_to_ramp, off - ramp_to_ramp
@@ -228,7 +231,7 @@ def _weaving_flows(site: Site, flow: float, on: float, exit_share: float) -> tup
 def _weave_capacity(
     weave: Weave, site: Site, basic: float, flow: float, on: float, exit_share: float
 ) -> float:
-    """Equations 13-5 to 13-9, for lanes whose capacity would otherwise be `basic`."""
+    """Reads a weave's capacity by equations 13-5 to 13-9, where it would otherwise be `basic`."""
     joining, leaving = _weaving_flows(site, flow, on, exit_share)
     ratio = max(CRUMB, (joining + leaving) / flow)
     by_density = max(basic / 2, basic - weave.lanes * junctions.weave_lane_loss(weave, ratio))
@@ -238,7 +241,10 @@ def _weave_capacity(
 
 @outer_kernel
 def _assess_cross_weave(road: Facility, site: Site) -> None:
-    """A ramp's traffic of each class uses the managed lane as much as the rest of that class."""
+    """Reads the flows between a ramp and a gate; writes the GP lanes' capacity factor.
+
+    A ramp's traffic of each class uses the managed lane as much as the rest of that class.
+    """
     at_gate, on_ramp = road.flow_in, road.flow_out
     if site.kind == FROM_GATE:
         at_gate, on_ramp = road.flow_out, road.flow_in
