@@ -20,7 +20,7 @@ managed_lane:
   eligible: [hov3]         # these ride free
 
 corridor:                  # a gate is at the upstream end of its segment
-  - {id: meadows, length: 2.0, lanes: 3, managed_lanes: 1}
+  - {id: meadows, length: 2.6, lanes: 3, managed_lanes: 1}
   - {id: quarry, length: 1.6, lanes: 3, managed_lanes: 1, on_ramp: granite}
   - {id: airport, length: 2.0, lanes: 3, managed_lanes: 1, gate: true, off_ramp: terminal}
   - {id: depot, length: 1.2, lanes: 3, managed_lanes: 1, on_ramp: freight}

@@ -86,8 +86,18 @@ class _Writer:
         self._styles: dict[tuple[Any, ...], Any] = {}
         self._number_styles: dict[int, Any] = {}
 
+    def _free_name(self, wanted: str) -> str:
+        """A user's own kind of controller names a sheet, and Excel refuses some names."""
+        taken = {page.name.lower() for page in self._book.worksheets()}
+        name = plain = re.sub(r"[][:*?/\\']", " ", wanted)[:31]
+        count = 1
+        while name.lower() in taken:
+            count += 1
+            name = f"{plain[:27]} {count}"
+        return name
+
     def add(self, sheet: Sheet) -> None:
-        page = self._book.add_worksheet(sheet.name)
+        page = self._book.add_worksheet(self._free_name(sheet.name))
         self._put_text(page, 0, 0, sheet.caption, italic=True)
         widths = [_width(sheet, column) for column in range(len(sheet.headings))]
         wraps = max(widths, default=0) >= _WIDEST_COLUMN

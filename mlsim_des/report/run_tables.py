@@ -148,6 +148,17 @@ def controller_tables(summary: dict[str, Any]) -> list[Table]:
     return tables
 
 
+def payers_note(summary: dict[str, Any]) -> str:
+    """Why the tolls' payers add up to more than the total, if they do."""
+    total = summary["toll"]["payers"]
+    if sum(one.get("payers", 0) for one in summary["controllers"].values()) < total + 1:
+        return ""
+    return (
+        "A driver who pays in several zones counts in each, "
+        f"but once in the total of {number(total)} payers."
+    )
+
+
 def takings_tables(summary: dict[str, Any], names: Mapping[str, str] | None = None) -> list[Table]:
     """Payers and revenue by toll and class: one table, if more than one class may pay."""
     tolls = {name: one.get("classes", {}) for name, one in summary["controllers"].items()}

@@ -40,7 +40,11 @@ def run_sheets(results: Results) -> Iterator[Sheet]:
     ]
     caption = f"{summary['name']}, {period.label}"
     yield Sheet("Summary", caption, ["Measure", "Unit", "Value"], rows, 2)
-    notes = [headlines.story(results), headlines.standard_verdict(summary)]
+    notes = [
+        headlines.story(results),
+        headlines.standard_verdict(summary),
+        run_tables.payers_note(summary),
+    ]
     yield notes_sheet(caption, [*notes, *headlines.cautions(results), plan.scenario.attribution])
     names = run_tables.class_names(plan)
     yield table_sheet("Totals", run_tables.totals_table(summary, names))

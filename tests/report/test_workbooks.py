@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import mlsim_des as ml
 from mlsim_des.cli import app
+from mlsim_des.io.workbook_writer import Sheet, write_sheets
 from mlsim_des.report.pages.run_page import run_page
 from mlsim_des.report.writing import write_workbook
 
@@ -46,6 +47,15 @@ def test_payers_by_zone_and_class_are_named_in_the_workbook_and_on_the_page(tmp_
     assert by_class[-1][3] > 0 and f"{by_class[-1][3]:,.2f}" in page
     assert rows(path, "Totals")[-1][0] == "Carpools of three or more"
     assert page.count(">Carpools of two<") == 4  # its totals, and each zone
+    assert "Carpools of two (hov2): 12% of demand" in page
+    assert f"once in the total of {results.summary['toll']['payers']:,.0f} payers" in page
+
+
+def test_sheets_get_names_that_a_spreadsheet_accepts(tmp_path):
+    names = ["Speeds", "speeds", "a/b", "x" * 40, "x" * 41]
+    write_sheets([Sheet(name, "", ["A"], [["1"]]) for name in names], tmp_path / "a.xlsx")
+    found = load_workbook(tmp_path / "a.xlsx").sheetnames
+    assert found == ["Speeds", "speeds 2", "a b", "x" * 31, "x" * 27 + " 2"]
 
 
 def test_the_page_of_a_road_with_trips_has_each_pair():

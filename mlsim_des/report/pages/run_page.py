@@ -28,6 +28,7 @@ from mlsim_des.results.results import Results, bottleneck_rows, measures_of, per
 from mlsim_des.results.strips import lay_out_strips, links_left_out
 
 MOST_BOTTLENECKS, MOST_CONTROLLERS, MOST_PAIRS = 25, 12, 25
+OPEN_CHARTS = 6
 
 
 def run_page(results: Results) -> str:
@@ -142,13 +143,12 @@ def _controllers(results: Results) -> list[Block]:
     every.sort(key=lambda chart: chart.unit != "Price")
     shown = [clock_chart(measures, chart) for chart in every[:MOST_CONTROLLERS]]
     takings = run_tables.takings_tables(results.summary, run_tables.class_names(measures.plan))
-    blocks: list[Block] = [
-        *run_tables.controller_tables(results.summary),
-        *takings,
-        Columns(shown[:4]),
-    ]
-    if len(shown) > 4:
-        blocks.append(Folded("More controllers", [Columns(shown[4:])]))
+    blocks: list[Block] = [*run_tables.controller_tables(results.summary), *takings]
+    if note := run_tables.payers_note(results.summary):
+        blocks.append(Text(note, "muted"))
+    blocks.append(Columns(shown[:OPEN_CHARTS]))
+    if len(shown) > OPEN_CHARTS:
+        blocks.append(Folded("More controllers", [Columns(shown[OPEN_CHARTS:])]))
     if len(every) > MOST_CONTROLLERS:
         blocks.append(Text("controls.csv has every turn of every controller.", "muted"))
     return blocks

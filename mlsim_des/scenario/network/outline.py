@@ -13,7 +13,8 @@ def outline(plan: Plan) -> dict[str, list[str]]:
     """Lines by topic. A topic that does not apply has none."""
     scenario, grid = plan.scenario, plan.grid
     classes = [
-        f"{name}: {share:.0%} of demand, {given.occupancy:g} per vehicle"
+        (f"{given.name} ({name})" if given.name else name)
+        + f": {share:.0%} of demand, {given.occupancy:g} per vehicle"
         + (f", each as big as {given.pce:g} cars" if given.pce != 1 else "")
         for (name, given), share in zip(scenario.classes.items(), plan.shares, strict=True)
     ]
@@ -102,5 +103,6 @@ def _demand(plan: Plan) -> list[str]:
     hours = np.diff([*plan.demand.ticks, plan.grid.steps]) * plan.grid.step_hours
     peak = plan.grid.clock(plan.demand.ticks[int(flows.argmax())])
     return [
-        f"{flows @ hours:,.0f} vehicles before events; peak {flows.max():,.0f} veh/h, from {peak}"
+        f"{flows @ hours:,.0f} vehicles before events; peak {flows.max():,.0f} veh/h, from {peak}",
+        *(["given as trips from origin to destination"] if plan.trips else []),
     ]
