@@ -97,7 +97,7 @@ def test_a_file_of_format_1_goes_on_opening():
     # 20 veh/mi in 4 lanes of 2.4 mi, and 5900 veh/h for 12.5 minutes.
     assert sim.results.summary["vehicles"]["demanded"] == pytest.approx(192 + 5900 * 12.5 / 60)
     # Its first minutes stay as they were saved, whatever is mended in the model later.
-    finished, today = sim.run().summary, session().run().summary
+    finished, today = sim.run().summary, session(look_ahead=False).run().summary
     for part, key in (("vehicles", "exited"), ("vehicles", "on_road"), ("gp", "vehicle_hours")):
         assert finished[part][key] == pytest.approx(today[part][key], rel=0.05)
     sim.rewind("00:05")

@@ -129,9 +129,13 @@ def _survey_whole_lane(road: Road, survey: Survey, pace: Pace, node: Node) -> No
         road.outlets[node.first_outlet + node.gp],
         road.outlets[node.first_outlet + node.lane],
     )
-    for place in range(_list_stretch(road, survey.stretch, lane.link, False, False)):
+    count = _list_stretch(road, survey.stretch, lane.link, False, False)
+    for place in range(count):
         if _is_held_up(road.links, survey.stretch[place]):
             return
+    for place in range(count):  # like the GP lanes', its times then know of a new speed limit
+        link = survey.stretch[place]
+        survey.times[link] = max(survey.times[link], _unqueued_time(road.links, link, pace))
     count = _list_stretch(road, survey.stretch, gp.link, False, False)
     _survey_stretch(road, survey, pace, survey.whole_lane[0], count)
 
@@ -172,7 +176,7 @@ def _survey_stretch(road: Road, survey: Survey, pace: Pace, ahead: Outlook, coun
         elif back:
             most = min(most, _before_node(road, link, discharge))
         discharge, was_held_up = max(most, trickle), is_held_up
-        own = 1 / max(speed, pace.crawl / links[rows.LENGTH, link])
+        own = _unqueued_time(links, link, pace)
         unqueued += own
         later, time = time, max(unqueued, time + links[rows.TOTAL, link] / discharge)
         slope = max(slope, own * own * _slowing_per_car(links, link))
@@ -198,6 +202,12 @@ def _before_node(road: Road, link: int, onward: float) -> float:
     if exiting <= CRUMB:
         return onward
     return onward * outflow / (outflow - exiting) if outflow > exiting + CRUMB else UNLIMITED
+
+
+@kernel
+def _unqueued_time(links: Floats, link: int, pace: Pace) -> float:
+    """Reads the steps that a link would take if nothing ahead held its traffic up."""
+    return float(1 / max(_unhindered_speed(links, link), pace.crawl / links[rows.LENGTH, link]))
 
 
 @kernel

@@ -181,12 +181,36 @@ def _weigh_rides(road: Road, market: Market, first: int, c: int, looks_ahead: bo
         if staying == 0 or staying < BELOW_ROUND_OFF * entry.riding:
             terms[entry.link, rows.STAYING, c] = entry.riding = staying
     terms[entry.link, rows.WILLING, c] = 0.0
+    for cell in market.cells[first : len(market.cells) if road.rules[0].has_trips else first]:
+        cell.value_needed = inf
     if offer.is_on and market.buyers[entry.toll, c].pays:
         willing = _follow_ride(road, market, first, c, False, looks_ahead)
         entry.riding = max(entry.riding, willing if _is_way_in(road, entry) else 0.0)
         if not offer.is_guarded:
             terms[entry.link, rows.WILLING, c] = willing
             offer.willing = max(offer.willing, willing)
+    if road.rules[0].has_trips:
+        _weigh_by_exit(road, market, first, c)
+
+
+@outer_kernel
+def _weigh_by_exit(road: Road, market: Market, first: int, c: int) -> None:
+    """Reads what each ride from a cell is worth; writes who would join there, by their exits."""
+    cells, entry = market.cells, market.cells[first]
+    node, buyer = road.nodes[entry.node], market.buyers[entry.toll, c]
+    is_selling = _is_way_in(road, entry) and not market.offers[entry.toll].is_guarded
+    for place in range(first + 1, len(cells)):  # beyond the ride's end, nothing more is saved
+        if cells[place].value_needed == inf:
+            cells[place].value_needed = cells[place - 1].value_needed
+    for inlet in road.inlets[node.first_inlet : node.end_inlet]:
+        connection = road.connections[inlet.link]
+        for label in range((connection.end_place - connection.first_place) // len(road.classes[0])):
+            place = connection.first_place + label * len(road.classes[0]) + c
+            links, share = road.routes[place].lane_links, 0.0
+            if is_selling and links > 0:
+                needed = cells[min(first + links, len(cells)) - 1].value_needed
+                share = willing_share(needed, 1.0, buyer.median, buyer.spread)
+            road.stock_splits[rows.WOULD_PAY, road.places[place]] = share
 
 
 @outer_kernel
