@@ -108,8 +108,9 @@ def _check_nothing_is_lost(record: Record, names: list[str]) -> None:
     unknown = [name for name in present if name not in record.files]
     if len(unknown) > 2 and not all(name.endswith((".csv", ".yaml")) for name in unknown):
         present = [name for name in present if name in record.files]
-    # A study only adds to its journal.
-    found = {name: record.objection(name) for name in present if not name.endswith(".jsonl")}
+    # A study only adds to its journal. Another command's output is no loss, as a copy is kept.
+    present = [name for name in present if not name.endswith(".jsonl")]
+    found = {name: record.objection(name) for name in present if not record.is_unchanged(name)}
     if at_risk := [name for name, objection in found.items() if objection]:
         first, *others = at_risk
         also = f", as it would {listing(others)}" if others else ""

@@ -69,12 +69,16 @@ class Record:
         except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
             self.files = {}
 
+    def is_unchanged(self, name: str) -> bool:
+        """Whether a file that exists is just as some command of ours wrote it."""
+        return name in self.files and digest(self.folder / name) == self.files[name][0]
+
     def objection(self, name: str) -> str:
         """Why a file that exists is not ours to replace, or "" if it is."""
         if name not in self.files:
             return "mlsim has no record of writing this file"
-        (written, by), command = self.files[name], WRITER.get().command
-        if digest(self.folder / name) != written:
+        by, command = self.files[name][1], WRITER.get().command
+        if not self.is_unchanged(name):
             return "this file has changed since mlsim wrote it"
         return f"'mlsim {by}' wrote this file" if by and command and by != command else ""
 
