@@ -52,7 +52,8 @@ class TripWriter:
         on_sale[:] = 0
         for toll in plan.controllers.values():
             if isinstance(toll, Toll) and any(a <= tick < b for a, b in plan.hours_of(toll)):
-                on_sale[np.ix_(toll.links(plan), np.flatnonzero(plan.class_mask(toll.paying)))] = 1
+                links = toll.links(plan)
+                on_sale[links] = np.maximum(on_sale[links], plan.class_mask(toll.paying))
 
     def write_routes(self) -> None:
         state, lane = self._state, self._lane

@@ -173,8 +173,10 @@ def test_our_own_unchanged_files_are_replaced_without_a_word():
             check_output_folder("out", names=["a.csv"])
             write(a_csv=text)
     assert contents() == {Path("out/a.csv"): b"second"}
-    with writing_as("sweep", False), pytest.raises(ml.ScenarioError, match="'mlsim run' wrote"):
+    with writing_as("sweep", False), pytest.warns(CopyKept):
         check_output_folder("out", names=["a.csv"])
+        write(a_csv="third")
+    assert contents()[Path("out/replaced-1/a.csv")] == b"second"
 
 
 @pytest.mark.parametrize("record", [None, "{", '{"format": 1, "files": {"a.csv": 3}}'])

@@ -76,7 +76,7 @@ def total_rows(samples: pd.DataFrame, lanes: list[str]) -> NDArray[np.bool_]:
         by_lane = is_sum.astype(float).where(tells).groupby([samples["key"], names_by_row])
         throughout = (by_lane.transform("count") >= 3) & (by_lane.transform("mean") > 0.9)
         at_its_station = throughout.to_numpy()
-    return np.array([lane in totals for lane in lanes]) | at_its_station
+    return np.asarray(np.array([lane in totals for lane in lanes]) | at_its_station)
 
 
 def total_of_rows(samples: pd.DataFrame, lanes: list[str]) -> pd.DataFrame:
