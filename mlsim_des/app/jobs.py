@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import Callable
-from threading import Event
+from concurrent.futures import Future
+from threading import Event, Thread
 from time import monotonic
 from typing import TypeVar
 
@@ -59,7 +60,7 @@ class Jobs:
                 raise Stopped
             self.share = share
 
-        thread = asyncio.get_running_loop().run_in_executor(None, work, report)
+        thread = asyncio.wrap_future(_started(lambda: work(report)))
         try:
             while can_be_left and not (await asyncio.wait([thread], timeout=0.1))[0]:
                 if stop.is_set():
@@ -81,6 +82,21 @@ class Jobs:
     @property
     def is_stopping(self) -> bool:
         return self._stop.is_set()
+
+
+def _started(work: Callable[[], Outcome]) -> Future[Outcome]:
+    """On a thread that the app does not wait for when it ends, since work may have been left."""
+    future = Future[Outcome]()
+    future.set_running_or_notify_cancel()
+
+    def do() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=do, daemon=True).start()
+    return future
 
 
 def part_of(progress: Progress, done: int, count: int) -> Progress:

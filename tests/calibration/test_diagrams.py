@@ -136,7 +136,7 @@ def test_the_day_held_out_does_not_touch_the_fit(table):
 
 
 def test_a_station_is_the_same_in_any_case(table, clean):
-    shouted = table.assign(station=table.station.where(table.index < 50, table.station.str.upper()))
+    shouted = table.assign(station=table.station.where(table.index > 50, table.station.str.upper()))
     assert ml.calibrate_diagrams(shouted).diagrams.equals(clean.diagrams)
 
 

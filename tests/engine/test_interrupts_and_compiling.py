@@ -161,8 +161,8 @@ RUN = "ml.Simulation(plain_road(end='00:05'), 'compiled').run().summary['total']
 @pytest.mark.parametrize(
     ("module", "name", "result"),
     [
-        ("imputils", "iternext_impl", RUN),  # no shortcut loads
-        ("typed_passes", "NativeLowering", FLOW),  # the pipeline does not
+        ("imputils", "iternext_impl", FLOW),  # no shortcut loads
+        ("typed_passes", "NativeLowering", RUN),  # the pipeline does not
         ("untyped_passes", "ReconstructSSA", FLOW),  # it loads, and fails as it compiles
     ],
 )

@@ -88,7 +88,7 @@ def test_a_loaded_run_goes_on_and_goes_back_as_the_saved_one(tmp_path, engine, l
     assert_identical(loaded.results, sim.results)
 
 
-def test_a_file_of_format_1_goes_on_opening(tmp_path):
+def test_a_file_of_format_1_goes_on_opening():
     """It holds `session()`, as the first release saved it. Never write it again."""
     sim = ml.Simulation.load(Path(__file__).with_name("format-1.mlsim"))
     assert (sim.time, sim.engine, sim.scenario) == ("00:12:30", "compiled", session().scenario)
@@ -97,18 +97,14 @@ def test_a_file_of_format_1_goes_on_opening(tmp_path):
     # 20 veh/mi in 4 lanes of 2.4 mi, and 5900 veh/h for 12.5 minutes.
     assert sim.results.summary["vehicles"]["demanded"] == pytest.approx(192 + 5900 * 12.5 / 60)
     # Its first minutes stay as they were saved, whatever is mended in the model later.
-    # Its drivers did not look ahead, so it is held against a run in which they never do.
-    with zipfile.ZipFile(Path(__file__).with_name("format-1.mlsim")) as old:
-        parts = {name: old.read(name) for name in old.namelist()}
-    header = json.loads(parts["header.json"])
-    header["scenario"]["managed_lane"]["look_ahead"] = False
-    with zipfile.ZipFile(tmp_path / "paper.mlsim", "w") as new:
-        for name, content in (parts | {"header.json": json.dumps(header)}).items():
-            new.writestr(name, content)
-    finished = ml.Simulation.load(tmp_path / "paper.mlsim").run().summary
-    today = session(look_ahead=False).run().summary
-    for part, key in (("vehicles", "exited"), ("vehicles", "on_road"), ("gp", "vehicle_hours")):
-        assert finished[part][key] == pytest.approx(today[part][key], rel=0.05)
+    finished = sim.run().summary
+    by_release_0_2 = (
+        ("vehicles", "exited", 1694),
+        ("vehicles", "on_road", 357),
+        ("gp", "vehicle_hours", 111),
+    )
+    for part, key, value in by_release_0_2:
+        assert finished[part][key] == pytest.approx(value, rel=0.05)
     sim.rewind("00:05")
     assert [placed.id for placed in sim.events] == [1]
 

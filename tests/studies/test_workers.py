@@ -15,6 +15,7 @@ import mlsim_des as ml
 from mlsim_des.engine.run import Run
 from mlsim_des.studies.ensembles.days import Days
 from mlsim_des.studies.ensembles.ensemble import RunDay
+from mlsim_des.studies.running.baseline import Baseline
 from mlsim_des.studies.running.job import Outcome
 from mlsim_des.studies.running.local import local_pool, usable_cores
 
@@ -95,7 +96,8 @@ def test_no_run_stays_in_memory():
     gc.collect()
     before = live_runs()
     road = ml.example("express-lane").replace(uncertainty={"demand": 0.1})
-    with local_pool(RunDay({"road": Days(road, 1)}), 1) as pool:
+    days = Days(road, 1)
+    with local_pool(RunDay({"road": days}, Baseline(days.run)), 1) as pool:
         outcomes = dict(pool({"day 1": ("road", 1)}))
     assert outcomes["day 1"].status == "ok"
     assert live_runs() == before

@@ -109,8 +109,7 @@ class TollController(BuiltInController, spec=Toll):
         spec, most = self.spec, inf
         if spec.gain is None:
             worst = self._survey(_FEEDBACK_MILES)
-            least_step = (_MOST_RISE - 1) * max(last, self._least_price)
-            most = max(last + least_step, last * growth * _MOST_RISE)
+            most = max(last, self._least_price) * max(1.0, growth) * _MOST_RISE
         if spec.target_speed:
             missed = spec.target_speed - worst["speed"]
         else:
