@@ -39,6 +39,7 @@ def serve(path: Path, port: int | None, browser: bool) -> None:
         warm_up(lambda: print("Compiling the model. This happens once.", file=sys.stderr))
         with _scratch_in(folder), _ended_by_signals():
             _run(workspace, listener, browser)
+        workspace.jobs.stop()
     for project in workspace.projects.values():
         if project.draft.is_changed:
             kept = "are not saved. They will be there when you open it in the app again."

@@ -403,9 +403,13 @@ UNREACHED = """() => {
 
 
 def unreached_by_tab(page):
-    for _ in range(page.evaluate(NOTE_FOCUS) + 5):
-        page.keyboard.press("Tab")
-    return page.evaluate(UNREACHED)
+    presses = page.evaluate(NOTE_FOCUS) + 5
+    for _ in range(3):  # links are stops too, and a screen may still be adding its lower parts
+        for _ in range(presses):
+            page.keyboard.press("Tab")
+        if not (unreached := page.evaluate(UNREACHED)):
+            break
+    return unreached
 
 
 def test_every_screen_fits_a_phone_takes_the_keyboard_and_keeps_text_as_text(page, folder):

@@ -10,7 +10,7 @@ import pickle
 import subprocess
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -52,8 +52,11 @@ def _cpu_quotas(root: Path) -> Iterator[float]:
 
 
 @contextmanager
-def local_pool(job: Job, count: int) -> Iterator[Pool]:
-    """`count` workers, each started when first needed. One alone is this process itself."""
+def local_pool(job: Job, count: int, waiting: Callable[[], None] = lambda: None) -> Iterator[Pool]:
+    """`count` workers, each started when first needed. One alone is this process itself.
+
+    `waiting` is called each second in which no run ends. It may raise, which stops the workers.
+    """
     if count == 1:
         yield lambda tasks: ((name, attempt(job, task)) for name, task in tasks.items())
         return
@@ -61,7 +64,7 @@ def local_pool(job: Job, count: int) -> Iterator[Pool]:
     workers = [_Worker(packed) for _ in range(count)]
     threads = ThreadPoolExecutor(count)
     try:
-        yield lambda tasks: _share_out(tasks, workers, threads)
+        yield lambda tasks: _share_out(tasks, workers, threads, waiting)
     finally:
         for worker in workers:
             worker.dismiss()
@@ -70,7 +73,12 @@ def local_pool(job: Job, count: int) -> Iterator[Pool]:
             worker.close()
 
 
-def _share_out(tasks: Tasks, workers: list["_Worker"], threads: ThreadPoolExecutor) -> Finished:
+def _share_out(
+    tasks: Tasks,
+    workers: list["_Worker"],
+    threads: ThreadPoolExecutor,
+    while_waiting: Callable[[], None],
+) -> Finished:
     """Give each worker its next task as soon as it is free."""
     waiting, idle = deque(tasks.items()), list(workers)
     busy: dict[Future[Outcome], tuple[str, _Worker]] = {}
@@ -79,7 +87,10 @@ def _share_out(tasks: Tasks, workers: list["_Worker"], threads: ThreadPoolExecut
             (name, task), worker = waiting.popleft(), idle.pop()
             busy[threads.submit(worker.do, task)] = name, worker
         # Without a timeout, Windows would not deliver Ctrl-C during the wait.
-        for future in wait(busy, timeout=1, return_when=FIRST_COMPLETED).done:
+        done = wait(busy, timeout=1, return_when=FIRST_COMPLETED).done
+        if not done:
+            while_waiting()
+        for future in done:
             name, worker = busy.pop(future)
             idle.append(worker)
             yield name, future.result()

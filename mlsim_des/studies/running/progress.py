@@ -59,6 +59,10 @@ class StudyProgress:
         """Count runs that an earlier attempt finished."""
         self.done += count
         self._bar.advance(self._task, count)
+        self.tell()
+
+    def tell(self) -> None:
+        """Give the share done to the caller's function, which is its chance to stop the study."""
         if self._report:
             self._report(min(1.0, self.done / max(1, self.total)))
 

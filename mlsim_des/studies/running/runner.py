@@ -74,7 +74,8 @@ class Runner:
         else:
             if not kernels_on_disk():  # compiled here once, they are there for every worker
                 warm_up(lambda: progress.say(_COMPILING))
-            workers = local_pool(job, min(self.workers or usable_cores(), total))
+            count = min(self.workers or usable_cores(), total)
+            workers = local_pool(job, count, progress.tell)
         with workers as pool:
             yield pool
 
