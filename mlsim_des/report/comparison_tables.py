@@ -6,8 +6,8 @@ from mlsim_des.results.benefits import BENEFITS
 from mlsim_des.results.caveats import caveats_of_all
 from mlsim_des.results.comparison import ALL, Comparison, ranking_of, titled, values_of, verdicts_of
 from mlsim_des.results.display import in_unit
-from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
+from mlsim_des.results.phrases import class_words
 from mlsim_des.results.ranges import TAIL, Range
 from mlsim_des.results.ranking import Standing
 from mlsim_des.results.responded import CHANGES

@@ -10,7 +10,7 @@ from mlsim_des.report.workbooks import entry_to_exit_sheet, notes_sheet, table_s
 from mlsim_des.results.benefits import BENEFITS, Investment
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.comparison import Comparison, ranking_of, titled
-from mlsim_des.results.options import class_words
+from mlsim_des.results.phrases import class_words
 from mlsim_des.results.results import period_of
 from mlsim_des.scenario.schema.costs import DISCOUNT_RATE, YEARS
 from mlsim_des.text.tables import text_of

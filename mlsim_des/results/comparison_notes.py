@@ -7,8 +7,8 @@ from mlsim_des.results.benefits import Prices, costs_of
 from mlsim_des.results.class_matching import Match, match_classes, people
 from mlsim_des.results.diversion import diversion_warning, diverted, diverted_persons, has_diverted
 from mlsim_des.results.elsewhere import HOLD_DESTINATIONS, NOTED
-from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
+from mlsim_des.results.phrases import class_words
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.verdict import SAME_WITHIN, Verdict
 from mlsim_des.scenario.network.notes import notes

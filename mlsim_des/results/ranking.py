@@ -11,7 +11,8 @@ from mlsim_des.results import agency
 from mlsim_des.results.benefits import Investment, Prices, incidents_in
 from mlsim_des.results.bottlenecks import incident_queue_end, list_bottlenecks
 from mlsim_des.results.catalogue import measure
-from mlsim_des.results.options import UNCHANGED, Option, distance_word
+from mlsim_des.results.options import UNCHANGED, Option
+from mlsim_des.results.phrases import distance_word
 from mlsim_des.results.ranges import Range, Trials, range_of
 from mlsim_des.results.verdict import Verdict
 from mlsim_des.text.words import listed, millions, money, number, rough, whole_percent

@@ -9,8 +9,8 @@ import numpy as np
 from mlsim_des.results.benefits import Savings, savings
 from mlsim_des.results.class_matching import like_trips, match_classes, people
 from mlsim_des.results.elsewhere import Elsewhere, trips_elsewhere
-from mlsim_des.results.options import class_words
 from mlsim_des.results.period import Period
+from mlsim_des.results.phrases import class_words
 from mlsim_des.results.responded import Responded
 from mlsim_des.results.results import period_of
 from mlsim_des.text.words import number

@@ -4,7 +4,7 @@ import pytest
 from roads import assert_identical, column, plain_road, run
 
 import mlsim_des as ml
-from mlsim_des.results.options import event_words
+from mlsim_des.results.phrases import event_words
 from mlsim_des.scenario.network.plan import Plan
 
 

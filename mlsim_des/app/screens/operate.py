@@ -33,7 +33,7 @@ from mlsim_des.report.road.geometry import Span, road_geometry
 from mlsim_des.results.bottlenecks import incident_queue_end
 from mlsim_des.results.catalogue import measure
 from mlsim_des.results.display import shown
-from mlsim_des.results.options import event_words
+from mlsim_des.results.phrases import event_words
 from mlsim_des.results.ranking import NEVER
 from mlsim_des.results.results import measures_of
 from mlsim_des.scenario.network.plan import Plan

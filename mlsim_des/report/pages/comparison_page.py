@@ -23,7 +23,7 @@ from mlsim_des.report.pages.page import (
 )
 from mlsim_des.report.pages.run_page import clock_chart, hours_counted
 from mlsim_des.results.comparison import Comparison, titled
-from mlsim_des.results.options import class_words
+from mlsim_des.results.phrases import class_words
 from mlsim_des.results.results import measures_of
 from mlsim_des.results.strips import lay_out_strips
 from mlsim_des.results.time_space import MEASURES, coarse_field, difference_fields
